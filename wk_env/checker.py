@@ -1,0 +1,89 @@
+"""The one place where a schedule gets its cost. It shares no code with the policies or the dynamics."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+import numpy.typing as npt
+
+from wk_env.compiled import compiled
+from wk_env.errors import InputError
+from wk_env.fleet import Fleet
+from wk_env.instance import Instance
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    """A schedule that the checker has replayed."""
+
+    fleet: Fleet
+    """The fleet that `servers` refers to."""
+    servers: np.ndarray
+    """`servers[t]` served request `t`."""
+    moved: np.ndarray
+    """`moved[t]` tells whether it had to move to do so."""
+    moves: tuple[int, ...]
+    """The number of moves in each class, heaviest first."""
+
+    @property
+    def cost_by_class(self) -> tuple[float, ...]:
+        return tuple(count * weight for count, weight in zip(self.moves, self.fleet.weights, strict=True))
+
+    @property
+    def cost(self) -> float:
+        return math.fsum(self.cost_by_class)
+
+    @property
+    def step_costs(self) -> np.ndarray:
+        """What each request cost."""
+        return self.fleet.server_weights[self.servers] * self.moved
+
+    @property
+    def servers_used(self) -> tuple[int, ...]:
+        """How many servers of each class served a request, heaviest first."""
+        used = self.fleet.server_classes[np.unique(self.servers)]
+        return tuple(np.bincount(used, minlength=self.fleet.num_classes).tolist())
+
+
+def check_schedule(instance: Instance, servers: npt.ArrayLike, fleet: Fleet | None = None) -> Run:
+    """Replay a schedule: `servers[t]` serves request `t`, and pays its weight unless it already stands there.
+
+    `fleet` is the instance's own by default, or an augmentation of it.
+
+    >>> check_schedule(Instance("abab", "1@10,1@1"), [0, 1, 0, 1]).cost
+    11.0
+    """
+    fleet = fleet or instance.fleet
+    schedule = np.asarray(servers)
+    if schedule.shape != (len(instance),) or schedule.dtype.kind not in "iu":
+        raise InputError(
+            f"A schedule needs one server number for each of the {len(instance):,} requests, "
+            f"not {schedule.dtype} values of shape {schedule.shape}."
+        )
+    if schedule.min() < 0 or schedule.max() >= fleet.num_servers:
+        time = int(np.argmax((schedule < 0) | (schedule >= fleet.num_servers)))
+        raise InputError(
+            f"Request {time} is served by server {schedule[time]}, but {fleet} has servers 0 to {fleet.num_servers - 1}."
+        )
+    schedule = schedule.astype(np.int32)
+    moved, server_moves = _replay(instance.requests, schedule, instance.start_positions(fleet))
+    schedule.flags.writeable = moved.flags.writeable = False
+    return Run(fleet, schedule, moved, tuple(np.add.reduceat(server_moves, fleet.class_starts[:-1]).tolist()))
+
+
+def competitive_ratio(cost: float, optimum: float) -> float:
+    """`cost / optimum`, where paying nothing for what costs nothing has ratio 1."""
+    if optimum == 0:
+        return 1.0 if cost == 0 else math.inf
+    return cost / optimum
+
+
+@compiled
+def _replay(requests: np.ndarray, servers: np.ndarray, positions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    moved = np.empty(len(requests), np.bool_)
+    server_moves = np.zeros(len(positions), np.int64)
+    for time, server in enumerate(servers):
+        moved[time] = positions[server] != requests[time]
+        server_moves[server] += moved[time]
+        positions[server] = requests[time]
+    return moved, server_moves

@@ -1,0 +1,62 @@
+"""The rules of the game, written once: which server stands where, and what serving a request does."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from wk_env.compiled import helper, kernel
+
+PARKED = -1
+NOBODY = -1
+
+
+class Board(NamedTuple):
+    position: np.ndarray  # int32 (servers,): the point of each server, or PARKED
+    holder: np.ndarray  # int32 (points,): a server that stands on each point, or NOBODY
+    below: np.ndarray  # int32 (servers,): the next server on the same point; only starting points can be shared
+
+
+def new_board(positions: np.ndarray, num_points: int) -> Board:
+    board = Board(np.empty_like(positions), np.empty(num_points, np.int32), np.empty_like(positions))
+    set_up(board, positions)
+    return board
+
+
+@kernel
+def set_up(board: Board, positions: np.ndarray) -> None:
+    board.holder[:] = NOBODY
+    for server in range(len(positions)):
+        board.position[server] = PARKED
+        if positions[server] != PARKED:
+            _put(board, server, positions[server])
+
+
+@helper
+def serve(board: Board, point: int, choice: int) -> int:
+    """Serve a request and return the server that did. On a hit nothing moves, and on a miss `choice` does."""
+    if board.holder[point] != NOBODY:
+        return board.holder[point]
+    _lift(board, choice)
+    _put(board, choice, point)
+    return choice
+
+
+@helper
+def _put(board: Board, server: int, point: int) -> None:
+    board.position[server] = point
+    board.below[server] = board.holder[point]
+    board.holder[point] = server
+
+
+@helper
+def _lift(board: Board, server: int) -> None:
+    point = board.position[server]
+    if point == PARKED:
+        return
+    above = board.holder[point]
+    if above == server:
+        board.holder[point] = board.below[server]
+        return
+    while board.below[above] != server:
+        above = board.below[above]
+    board.below[above] = board.below[server]

@@ -1,0 +1,141 @@
+"""The compiled core: start, step and observe a batch of episodes that share a fleet."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from wk_env.compiled import helper, kernel
+from wk_env.dynamics import NOBODY, PARKED, Board, serve, set_up
+from wk_env.observation import NO_REQUEST, Constants, History, forget, observe, record
+
+TIME, LENGTH, REWARDED = range(3)
+
+
+class Batch(NamedTuple):
+    """Every array has one entry per episode along its first axis."""
+
+    requests: np.ndarray  # int32 (episodes, longest)
+    servers: np.ndarray  # int32 (episodes, longest): the schedule so far
+    progress: np.ndarray  # int64 (episodes, 3): requests served, in all, and already counted in a reward
+    reward_terms: np.ndarray  # float64 (episodes, 3): see RewardTerms
+    last_used: np.ndarray  # int64 (episodes, servers)
+    board: Board
+    history: History
+
+
+class Rules(NamedTuple):
+    weights: np.ndarray  # float64 (servers,)
+    class_starts: np.ndarray  # int64 (classes + 1,)
+    constants: Constants
+    by_class: bool
+    skip_hits: bool
+
+
+@kernel
+def start(batch: Batch, rules: Rules, episode: int, positions: np.ndarray, num_points: int, rows: np.ndarray) -> None:
+    """Begin the episode whose requests and length are already in the batch."""
+    board, history = _board(batch, episode), _history(batch, episode)
+    used = slice(0, num_points)
+    set_up(Board(board.position, board.holder[used], board.below), positions)
+    forget(History(history.tally[used], history.last_visit[used], history.successor[used], history.clock))
+    for server in range(len(positions)):
+        batch.last_used[episode, server] = -2 if positions[server] == PARKED else -1
+    # An episode of hits alone keeps its last request, so that there is a step to take.
+    _skip_hits(batch, rules, episode, batch.progress[episode, LENGTH] - 1)
+    _observe(batch, rules, episode, rows)
+
+
+@kernel
+def step_one(batch: Batch, rules: Rules, action: int, rows: np.ndarray) -> tuple[float, bool]:
+    return _step(batch, rules, 0, action, rows)
+
+
+@kernel
+def step_all(
+    batch: Batch, rules: Rules, actions: np.ndarray, rows: np.ndarray, rewards: np.ndarray, ended: np.ndarray
+) -> None:
+    """Step every episode that is still running, and leave the outputs of the others as they are."""
+    for episode in range(len(actions)):
+        if _request(batch, episode) != NO_REQUEST:
+            rewards[episode], ended[episode] = _step(batch, rules, episode, actions[episode], rows[episode])
+
+
+@kernel
+def fill_masks(batch: Batch, rules: Rules, masks: np.ndarray) -> None:
+    """Allow every action on a miss, and only the one that names the holder on a hit."""
+    for episode in range(len(masks)):
+        request = _request(batch, episode)
+        holder = NOBODY if request == NO_REQUEST else batch.board.holder[episode, request]
+        masks[episode] = holder == NOBODY
+        if holder != NOBODY:
+            action = holder
+            if rules.by_class:
+                action = 0
+                while rules.class_starts[action + 1] <= holder:
+                    action += 1
+            masks[episode, action] = True
+
+
+@helper
+def _step(batch: Batch, rules: Rules, episode: int, action: int, rows: np.ndarray) -> tuple[float, bool]:
+    progress, terms = batch.progress[episode], batch.reward_terms[episode]
+    choice = _least_recently_used(batch, rules, episode, action) if rules.by_class else action
+    cost = _serve_next(batch, rules, episode, choice)
+    _skip_hits(batch, rules, episode, progress[LENGTH])
+    _observe(batch, rules, episode, rows)
+    ended = progress[TIME] == progress[LENGTH]
+    reward = terms[0] * cost + terms[1] * (progress[TIME] - progress[REWARDED]) + terms[2] * ended
+    progress[REWARDED] = progress[TIME]
+    return reward, ended
+
+
+@helper
+def _serve_next(batch: Batch, rules: Rules, episode: int, choice: int) -> float:
+    board, time = _board(batch, episode), batch.progress[episode, TIME]
+    point = batch.requests[episode, time]
+    missed = board.holder[point] == NOBODY
+    server = serve(board, point, choice)
+    record(_history(batch, episode), rules.constants, point, missed)
+    batch.servers[episode, time] = server
+    batch.last_used[episode, server] = time
+    batch.progress[episode, TIME] = time + 1
+    return rules.weights[server] * missed
+
+
+@helper
+def _skip_hits(batch: Batch, rules: Rules, episode: int, until: int) -> None:
+    while rules.skip_hits and batch.progress[episode, TIME] < until:
+        if batch.board.holder[episode, _request(batch, episode)] == NOBODY:
+            return
+        _serve_next(batch, rules, episode, 0)
+
+
+@helper
+def _least_recently_used(batch: Batch, rules: Rules, episode: int, weight_class: int) -> int:
+    oldest = rules.class_starts[weight_class]
+    for server in range(oldest, rules.class_starts[weight_class + 1]):
+        if batch.last_used[episode, server] < batch.last_used[episode, oldest]:
+            oldest = server
+    return oldest
+
+
+@helper
+def _observe(batch: Batch, rules: Rules, episode: int, rows: np.ndarray) -> None:
+    observe(_board(batch, episode), _history(batch, episode), rules.constants, _request(batch, episode), rows)
+
+
+@helper
+def _request(batch: Batch, episode: int) -> int:
+    time = batch.progress[episode, TIME]
+    return batch.requests[episode, time] if time < batch.progress[episode, LENGTH] else NO_REQUEST
+
+
+@helper
+def _board(batch: Batch, episode: int) -> Board:
+    return Board(batch.board.position[episode], batch.board.holder[episode], batch.board.below[episode])
+
+
+@helper
+def _history(batch: Batch, episode: int) -> History:
+    every = batch.history
+    return History(every.tally[episode], every.last_visit[episode], every.successor[episode], every.clock[episode])

@@ -1,0 +1,146 @@
+"""A request sequence together with the fleet that has to serve it."""
+
+from __future__ import annotations
+
+import hashlib
+from collections.abc import Hashable, Iterable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from wk_env.dynamics import PARKED
+from wk_env.errors import InputError
+from wk_env.fleet import Fleet
+from wk_env.labels import label_ids
+from wk_env.storage import Format, PathLike
+
+_FORMAT = Format("instance", 1)
+
+
+class Instance:
+    """Requests, a base fleet, and where its servers start.
+
+    Ids may be anything hashable. They are replaced by labels 0, 1, 2, ... in order of first appearance, so two
+    instances that differ only in the names of their points are equal.
+
+    Args:
+        requests: the requested ids, in order.
+        fleet: a `Fleet`, or text such as "2@10,2@1".
+        initial: one id per server, heaviest first, or None for a parked server. By default all are parked.
+        name: what tables and reports call this instance.
+
+    >>> Instance(["b", "a", "b"], "1@1").requests.tolist()
+    [0, 1, 0]
+    """
+
+    def __init__(
+        self,
+        requests: Iterable[Hashable],
+        fleet: Fleet | str,
+        initial: Iterable[Hashable | None] | None = None,
+        *,
+        name: str = "",
+    ) -> None:
+        self._fleet = Fleet.parse(fleet)
+        self.name = name
+        self._initial = np.full(self._fleet.num_servers, PARKED, np.int32)
+        placed = {} if initial is None else self._placed_servers(initial)
+        self._initial[list(placed)], self._requests = label_ids(requests, first=placed.values())
+        if len(self._requests) == 0:
+            raise InputError("The request sequence is empty.")
+        self._requests.flags.writeable = self._initial.flags.writeable = False
+
+    def _placed_servers(self, initial: Iterable[Hashable | None]) -> dict[int, Hashable]:
+        points = list(initial) if isinstance(initial, Iterable) else []
+        if len(points) != self._fleet.num_servers:
+            raise InputError(
+                f"`initial` needs a point or None for each of the {self._fleet.num_servers} servers of {self._fleet}, "
+                f"not {len(points)}."
+            )
+        return {server: point for server, point in enumerate(points) if point is not None}
+
+    @property
+    def requests(self) -> np.ndarray:
+        """The label of each request; read-only int32."""
+        return self._requests
+
+    @property
+    def fleet(self) -> Fleet:
+        """The base fleet, before any augmentation."""
+        return self._fleet
+
+    @property
+    def initial(self) -> np.ndarray:
+        """The label of each base server's starting point, or `PARKED`; read-only int32."""
+        return self._initial
+
+    @cached_property
+    def num_points(self) -> int:
+        """The number of distinct points, starting points included."""
+        return int(max(self._requests.max(), self._initial.max())) + 1
+
+    @cached_property
+    def checksum(self) -> str:
+        """SHA-256 of the fleet, the starting points and the requests. The name does not count."""
+        digest = hashlib.sha256(f"{self._fleet};".encode())
+        for labels in (self._initial, self._requests):
+            digest.update(labels.astype("<i4", copy=False).data)
+        return digest.hexdigest()
+
+    def start_positions(self, fleet: Fleet) -> np.ndarray:
+        """Where the servers of `fleet` start: the first of each class as the base servers do, the extra ones parked."""
+        base = self._fleet
+        if fleet == base:
+            return self._initial.copy()
+        if fleet.weights != base.weights or any(k < b for k, b in zip(fleet.counts, base.counts, strict=True)):
+            raise InputError(f"The fleet {fleet} is not an augmentation of {base}.")
+        positions = np.full(fleet.num_servers, PARKED, np.int32)
+        for start, base_start, count in zip(fleet.class_starts, base.class_starts, base.counts, strict=False):
+            positions[start : start + count] = self._initial[base_start : base_start + count]
+        return positions
+
+    def with_fleet(self, fleet: Fleet | str) -> Instance:
+        """The same requests with another base fleet. With starting points, it must be an augmentation of this one."""
+        fleet = Fleet.parse(fleet)
+        if fleet == self._fleet:
+            return self
+        initial = _as_ids(self.start_positions(fleet)) if (self._initial != PARKED).any() else None
+        return Instance(self._requests, fleet, initial, name=self.name)
+
+    def save(self, path: PathLike, *, overwrite: bool = False) -> None:
+        """Write a versioned `.npz` file."""
+        header = {"name": self.name, "fleet": str(self._fleet), "checksum": self.checksum}
+        arrays = {"requests": self._requests, "initial": self._initial}
+        _FORMAT.write_archive(path, header, arrays, overwrite=overwrite)
+
+    @classmethod
+    def load(cls, path: PathLike) -> Instance:
+        """Read a file that `save` wrote."""
+        with _FORMAT.read_archive(path) as (header, arrays):
+            instance = cls(arrays["requests"], header["fleet"], _as_ids(arrays["initial"]), name=header["name"])
+            if instance.checksum != header["checksum"]:
+                raise InputError("its content does not match its checksum")
+        return instance
+
+    def __len__(self) -> int:
+        return len(self._requests)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Instance) and self.checksum == other.checksum
+
+    def __hash__(self) -> int:
+        return hash(self.checksum)
+
+    def __repr__(self) -> str:
+        name = f"{self.name!r}, " if self.name else ""
+        return f"Instance({name}{len(self):,} requests, {self.num_points:,} points, fleet {self._fleet})"
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # A copied or unpickled array is writable again, and compiled code trusts these labels.
+        self.__dict__.update(state)
+        self._requests.flags.writeable = self._initial.flags.writeable = False
+
+
+def _as_ids(positions: np.ndarray) -> list[int | None]:
+    return [None if point == PARKED else point for point in positions.tolist()]

@@ -1,0 +1,59 @@
+"""Number opaque ids 0, 1, 2, ... in order of first appearance, so that a label says nothing about the future."""
+
+from collections.abc import Hashable, Iterable, Mapping, Set
+
+import numpy as np
+
+from wk_env.compiled import compiled, helper
+from wk_env.errors import InputError
+
+
+def label_ids(ids: Iterable[Hashable], first: Iterable[Hashable] = ()) -> tuple[np.ndarray, np.ndarray]:
+    """Label the ids of `first` and then those of `ids`, and return the two int32 arrays in that order."""
+    first = list(first)
+    if isinstance(ids, np.ndarray):
+        if ids.ndim != 1:
+            raise InputError(f"Requests must be one-dimensional, not of shape {ids.shape}.")
+        if ids.dtype.kind in "iu" and not first:
+            return np.empty(0, np.int32), _label_integers(ids.astype(np.uint64))
+        ids = ids.tolist()
+    if isinstance(ids, Set | Mapping):
+        raise InputError(f"Requests must be in order, which a {type(ids).__name__} does not give.")
+    labels: dict[Hashable, int] = {}
+    try:
+        head, tail = (np.fromiter((labels.setdefault(i, len(labels)) for i in part), np.int32) for part in (first, ids))
+    except TypeError as error:
+        raise InputError(f"Requests must be a sequence of hashable ids: {error}.") from None
+    if any(isinstance(key, float | np.floating) and np.isnan(key) for key in labels):
+        raise InputError("A request is NaN, which names no point.")
+    return head, tail
+
+
+@helper
+def scramble(value: np.uint64) -> np.uint64:
+    """The SplitMix64 finaliser: a bijection that spreads every input bit over the output."""
+    value = (value ^ (value >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    value = (value ^ (value >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return value ^ (value >> np.uint64(31))
+
+
+@compiled
+def _label_integers(ids: np.ndarray) -> np.ndarray:
+    labels = np.empty(len(ids), np.int32)
+    size = 2
+    while size < 2 * len(ids):
+        size *= 2
+    # Small ids index the table directly. Larger ones are hashed, with linear probing.
+    direct = len(ids) > 0 and ids.max() < size
+    first_time = np.full(size, -1, np.int32)
+    count = 0
+    for time, value in enumerate(ids):
+        slot = np.int64(value if direct else scramble(value) & np.uint64(size - 1))
+        while not direct and first_time[slot] >= 0 and ids[first_time[slot]] != value:
+            slot = (slot + 1) & (size - 1)
+        if first_time[slot] < 0:
+            first_time[slot], labels[time] = time, count
+            count += 1
+        else:
+            labels[time] = labels[first_time[slot]]
+    return labels

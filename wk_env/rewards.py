@@ -1,0 +1,52 @@
+"""The three rewards. Each is linear in what a step paid and in how many requests it consumed."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from gymnasium.envs.registration import load_env_creator
+
+from wk_env.errors import InputError, check_choice, check_number
+from wk_env.instance import Instance
+
+REWARDS = ("ratio", "cost", "excess")
+DENOMINATORS = ("lower", "upper", "rounded", "exact")
+
+Denominator = Callable[[Instance], float]
+
+
+class RewardTerms(NamedTuple):
+    per_cost: float
+    per_request: float
+    at_end: float
+
+
+def reward_terms(reward: str, instance: Instance, optimum: float | None) -> RewardTerms:
+    if reward == "cost" or optimum is None:
+        return RewardTerms(-1.0, 0.0, 0.0)
+    per_request = 1 / len(instance) if reward == "excess" else 0.0
+    if optimum > 0:
+        return RewardTerms(-1 / optimum, per_request, 0.0)
+    if not set(instance.requests.tolist()) <= set(instance.initial.tolist()):
+        raise InputError(f"`optimum` gave 0 for {instance}, which cannot be served without a move.")
+    # Every request is a hit, so every policy pays nothing and has ratio 1.
+    return RewardTerms(0.0, per_request, -1.0)
+
+
+def find_denominator(reward: str, optimum: str | Denominator, estimator: str | None) -> Denominator | None:
+    """The function that gives an instance's optimum, or None if nothing needs one.
+
+    `estimator` is the entry point of a function of an instance and one of `DENOMINATORS`.
+    """
+    check_choice("reward", reward, REWARDS)
+    if callable(optimum):
+        return lambda instance: check_number("The value of `optimum`", optimum(instance), 0)
+    check_choice("optimum", optimum, DENOMINATORS)
+    if reward == "cost":
+        return None
+    if estimator is None:
+        raise InputError(
+            f"The reward {reward!r} needs a denominator. Use gym.make with a registered id, or pass a function "
+            "as `optimum`."
+        )
+    estimate: Callable[..., float] = load_env_creator(estimator)  # type: ignore[assignment]
+    return lambda instance: estimate(instance, optimum)

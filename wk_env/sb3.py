@@ -1,0 +1,70 @@
+"""A Stable-Baselines3 `VecEnv` over the compiled core. Importing this module needs the `train` extra."""
+
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from gymnasium.utils import seeding
+from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
+
+from wk_env.envs.registration import DEFAULT_ID
+from wk_env.envs.task import Task
+from wk_env.errors import InputError
+
+__all__ = ["WeightedKServerVecEnv"]
+
+
+class WeightedKServerVecEnv(VecEnv):
+    """`num_envs` copies of a registered environment, with the behaviour of `DummyVecEnv`.
+
+    An episode that ends is reset in the same step. Keyword arguments are those of `gym.make`.
+    """
+
+    def __init__(self, num_envs: int, env_id: str = DEFAULT_ID, **task: Any) -> None:
+        self._task = Task(num_envs, **{**gym.spec(env_id).kwargs, **task})
+        self._rngs = [seeding.np_random()[0] for _ in range(num_envs)]
+        self._actions: np.ndarray | None = None
+        self.render_mode = None
+        super().__init__(num_envs, self._task.observation_space, self._task.action_space)
+
+    def reset(self) -> np.ndarray:
+        for index, seed in enumerate(self._seeds):
+            if seed is not None:
+                self._rngs[index] = seeding.np_random(seed)[0]
+        rows = np.stack([self._task.begin(index, rng, self._options[index]) for index, rng in enumerate(self._rngs)])
+        self._reset_seeds()
+        self._reset_options()
+        return rows.reshape(self.num_envs, *self._task.shape)
+
+    def step_async(self, actions: np.ndarray) -> None:
+        self._actions = actions
+
+    def step_wait(self) -> VecEnvStepReturn:
+        rows, rewards, ended = self._task.episodes.step_all(self._actions)
+        infos: list[dict[str, Any]] = [{"TimeLimit.truncated": False} for _ in range(self.num_envs)]
+        for index in ended.nonzero()[0].tolist():
+            infos[index].update(self._task.episodes.summary(index))
+            infos[index]["terminal_observation"] = rows[index].reshape(self._task.shape).copy()
+            rows[index] = self._task.begin(index, self._rngs[index])
+        return rows.reshape(self.num_envs, *self._task.shape), rewards.astype(np.float32), ended, infos
+
+    def action_masks(self) -> np.ndarray:
+        """The mask of each environment, of shape (num_envs, actions)."""
+        return self._task.episodes.masks()
+
+    def env_method(self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any) -> list[Any]:
+        if method_name != "action_masks":
+            raise AttributeError(f"The only per-environment method is 'action_masks', not {method_name!r}.")
+        return list(self.action_masks()[list(self._get_indices(indices))])
+
+    def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
+        return [getattr(self, attr_name) for _ in self._get_indices(indices)]
+
+    def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
+        raise InputError(f"These environments share one core, so {attr_name!r} cannot be set on them one by one.")
+
+    def env_is_wrapped(self, wrapper_class: type[gym.Wrapper], indices: VecEnvIndices = None) -> list[bool]:
+        return [False for _ in self._get_indices(indices)]
+
+    def close(self) -> None:
+        """There is nothing to release."""

@@ -1,0 +1,67 @@
+"""Sources of request sequences: random workloads, windows of a trace and the paper's hard instances."""
+
+import dataclasses
+from typing import Any
+
+from wk_env.errors import InputError, check_choice
+from wk_env.workloads.base import DEFAULT_FLEET, Workload
+from wk_env.workloads.hard import GapRecursive, GapTwoClass, VertexCover
+from wk_env.workloads.synthetic import Bursts, Cyclic, Drift, Markov, Revisit, Scan, Uniform, Zipf
+from wk_env.workloads.windows import TraceWindows
+
+__all__ = [
+    "DEFAULT_FLEET",
+    "Bursts",
+    "Cyclic",
+    "Drift",
+    "GapRecursive",
+    "GapTwoClass",
+    "Markov",
+    "Revisit",
+    "Scan",
+    "TraceWindows",
+    "Uniform",
+    "VertexCover",
+    "Workload",
+    "Zipf",
+    "make_workload",
+]
+
+_BY_NAME: dict[str, Any] = {
+    "uniform": Uniform,
+    "zipf": Zipf,
+    "drift": Drift,
+    "cyclic": Cyclic,
+    "scan": Scan,
+    "markov": Markov,
+    "bursts": Bursts,
+    "revisit": Revisit,
+    "vertex-cover": VertexCover,
+    "gap-two-class": GapTwoClass,
+    "gap-recursive": GapRecursive,
+}
+
+
+def make_workload(description: str | Workload) -> Workload:
+    """Build a workload from `NAME` or `NAME:PARAMETER=VALUE,...`. A `Workload` is returned as it is.
+
+    >>> make_workload("zipf:points=200,length=10000")
+    Zipf(length=10000, points=200, exponent=1.0)
+    """
+    if isinstance(description, Workload):
+        return description
+    if not isinstance(description, str):
+        raise InputError(f"A workload must be a name or a Workload, not {type(description).__name__}.")
+    name, _, settings = description.partition(":")
+    check_choice("workload", name, _BY_NAME)
+    defaults = {field.name: field.default for field in dataclasses.fields(_BY_NAME[name])}
+    arguments = {}
+    for setting in filter(None, settings.split(",")):
+        key, _, value = (part.strip() for part in setting.partition("="))
+        check_choice(f"parameter of {name}", key, defaults)
+        kind: Any = type(defaults[key])
+        try:
+            arguments[key] = kind(value)
+        except ValueError:
+            raise InputError(f"The parameter {key} of {name} takes {kind.__name__} values, not {value!r}.") from None
+    return _BY_NAME[name](**arguments)

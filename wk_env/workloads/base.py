@@ -1,0 +1,49 @@
+"""What a workload is."""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from wk_env.errors import InputError, UnsupportedError, check_choice, check_integer
+from wk_env.fleet import Fleet
+from wk_env.instance import Instance
+
+DEFAULT_FLEET = "2@10,2@1"
+STREAMS = ("train", "validation", "test")
+MAX_REQUESTS = 200_000_000
+
+
+class Workload(ABC):
+    """A distribution over request sequences. A subclass implements `sample`."""
+
+    @abstractmethod
+    def sample(self, rng: np.random.Generator) -> np.ndarray:
+        """Draw one sequence of integer ids, using no randomness but `rng`."""
+
+    @property
+    def own_fleet(self) -> Fleet | None:
+        """The fleet that the sequence was constructed for, if there is one."""
+        return None
+
+    def instance(self, fleet: Fleet | str | None = None, seed: int = 0, *, stream: str = "test") -> Instance:
+        """The instance with this seed.
+
+        The streams "train", "validation" and "test" share no random numbers, whatever the seeds. Environments draw
+        from "train".
+        """
+        check_choice("stream", stream, STREAMS)
+        entropy = np.random.SeedSequence(check_integer("The seed", seed, 0), spawn_key=(STREAMS.index(stream),))
+        fleet = fleet if fleet is not None else self.own_fleet or DEFAULT_FLEET
+        return Instance(self.sample(np.random.default_rng(entropy)), fleet)
+
+
+def check_size(what: str, size: float) -> None:
+    """Refuse, before anything is allocated, a size that would not fit in memory."""
+    if size > MAX_REQUESTS:
+        amount = f"{int(size):,}" if size < 1e15 else "more than 10^15"
+        raise UnsupportedError(f"This workload would have {amount} {what}. The limit is {MAX_REQUESTS:,}.")
+
+
+def check_at_most(what: str, value: int, limit_name: str, limit: int) -> None:
+    if value > limit:
+        raise InputError(f"{what} ({value}) must not exceed {limit_name} ({limit}).")

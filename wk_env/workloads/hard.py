@@ -1,0 +1,131 @@
+"""The paper's hard instances. Each is one fixed sequence, built for the fleet in `own_fleet`."""
+
+import itertools
+import math
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from wk_env.errors import InputError, check_integer
+from wk_env.fleet import Fleet
+from wk_env.labels import label_ids
+from wk_env.workloads.base import Workload, check_size
+
+
+@dataclass(frozen=True, kw_only=True)
+class VertexCover(Workload):
+    """The reduction from vertex cover (Theorem 1.1), for `heavy` servers of weight W and one of weight 1.
+
+    The requests go W times over the m edges, and visit the two ends of each edge in turn, W times. With a vertex
+    cover of at most `heavy` vertices the optimum is at most (heavy + m)W. Without one it is at least W².
+    The paper's extra starting point is the parking place.
+
+    `edges` holds pairs of vertices (`graph.edges` of NetworkX will do), or text such as "a-b/b-c".
+    """
+
+    edges: Sequence[tuple[Hashable, Hashable]] | str = "0-1/1-2/2-3/3-4/4-0"
+    heavy: int = 3
+    weight: int = 12
+
+    def __post_init__(self) -> None:
+        try:
+            given = [edge.split("-") for edge in self.edges.split("/")] if isinstance(self.edges, str) else self.edges
+            edges = tuple((first, second) for first, second in given)
+        except (TypeError, ValueError):
+            raise InputError("Each edge must be a pair of vertices; as text, write a-b/b-c.") from None
+        if not edges or any(first == second for first, second in edges):
+            raise InputError("The graph needs at least one edge, and no edge may be a loop.")
+        object.__setattr__(self, "edges", edges)
+        check_integer("heavy", self.heavy)
+        check_size("requests", 2 * len(edges) * check_integer("weight", self.weight, 2) ** 2)
+
+    @property
+    def own_fleet(self) -> Fleet:
+        return Fleet((self.weight, 1), (self.heavy, 1))
+
+    def sample(self, rng: np.random.Generator) -> np.ndarray:
+        ends = label_ids(itertools.chain.from_iterable(self.edges))[1].reshape(-1, 2)
+        return np.tile(np.tile(ends, self.weight).ravel(), self.weight)
+
+
+@dataclass(frozen=True, kw_only=True)
+class GapTwoClass(Workload):
+    """The two-class integrality gap (Section 3), for n/2 servers of weight W and n/4 of weight 1 on n points.
+
+    There is a phase for each half S of the points, which sweeps `sweeps` times over all halves of S. All phases
+    come `repeats` times. The paper's text repeats each half of S in a row, but the light servers then cover it and
+    no gap is left.
+    """
+
+    points: int = 4
+    weight: int = 20
+    sweeps: int = 20
+    repeats: int = 3
+
+    def __post_init__(self) -> None:
+        if check_integer("points", self.points, 4) % 4:
+            raise InputError(f"points must be a multiple of 4, not {self.points}.")
+        check_integer("weight", self.weight, 2)
+        half, quarter = self.points // 2, self.points // 4
+        rounds = check_integer("sweeps", self.sweeps) * check_integer("repeats", self.repeats)
+        check_size("requests", _subsets(self.points, half) * _subsets(half, quarter) * quarter * min(rounds, 1e100))
+
+    @property
+    def own_fleet(self) -> Fleet:
+        return Fleet((self.weight, 1), (self.points // 2, self.points // 4))
+
+    def sample(self, rng: np.random.Generator) -> np.ndarray:
+        sizes = (self.points, self.points // 2, self.points // 4)
+        return _generate(sizes, (self.repeats, self.sweeps, 1))
+
+
+@dataclass(frozen=True, kw_only=True)
+class GapRecursive(Workload):
+    """The ℓ-class integrality gap (Theorem 1.2): the paper's Generate, with M = `scale` and C = `shrink`.
+
+    Class r has weight M^(ℓ-r) and n / (ℓ C^(r-1)) servers, where n = ℓ C^(ℓ-1) `size`. Any schedule with at most
+    ℓ(1 - 1/C) times these servers costs at least M^(ℓ-1) for each of the `repeats`, while the LP grows as M^(ℓ-2).
+    """
+
+    classes: int = 2
+    scale: int = 8
+    shrink: int = 2
+    size: int = 1
+    repeats: int = 1
+
+    def __post_init__(self) -> None:
+        for name, minimum in (("classes", 2), ("scale", 2), ("shrink", 2), ("size", 1), ("repeats", 1)):
+            check_size(name, check_integer(name, getattr(self, name), minimum))
+        if self.classes > 8:  # Too large whatever the other parameters are, and too large to compute with.
+            check_size("requests", math.inf)
+        sizes = self._sizes()
+        subsets = math.prod(_subsets(whole, part) for whole, part in itertools.pairwise(sizes))
+        check_size("requests", subsets * sizes[-1] * math.prod(self._loops()))
+
+    @property
+    def own_fleet(self) -> Fleet:
+        weights = [self.scale ** (self.classes - 1 - level) for level in range(self.classes)]
+        return Fleet(weights, [size // self.classes for size in self._sizes()])
+
+    def sample(self, rng: np.random.Generator) -> np.ndarray:
+        return _generate(self._sizes(), self._loops())
+
+    def _sizes(self) -> list[int]:
+        return [self.classes * self.size * self.shrink**level for level in reversed(range(self.classes))]
+
+    def _loops(self) -> list[int]:
+        return [self.repeats, *(self.scale**level for level in range(1, self.classes))]
+
+
+def _generate(sizes: Sequence[int], loops: Sequence[int]) -> np.ndarray:
+    """Generate on the points 0 to sizes[0] - 1: recurse on each subset of the next size, and loop over all that."""
+    if len(sizes) == 1:
+        return np.tile(np.arange(sizes[0], dtype=np.int32), loops[0])
+    subsets = np.fromiter(itertools.combinations(range(sizes[0]), sizes[1]), np.dtype((np.int32, (sizes[1],))))
+    return np.tile(subsets[:, _generate(sizes[1:], loops[1:])].ravel(), loops[0])
+
+
+def _subsets(whole: int, part: int) -> float:
+    """The binomial coefficient, or infinity where it is beyond any limit and slow to compute."""
+    return math.inf if min(part, whole - part) > 40 or whole > 10**6 else float(math.comb(whole, part))
