@@ -1,11 +1,13 @@
 """The protocol that every policy follows, and what a policy may know."""
 
+import operator
 from dataclasses import dataclass
-from typing import Protocol, runtime_checkable
+from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 
 from wk_env.dynamics import NOBODY
+from wk_env.errors import InputError
 from wk_env.fleet import Fleet
 
 
@@ -42,3 +44,13 @@ class Policy(Protocol):
 
     def act(self, state: State) -> int:
         """Return the server to move. This is called for hits too, where the answer is ignored."""
+
+
+def check_action(action: Any, num_actions: int) -> int:
+    try:
+        index = operator.index(action)
+    except TypeError:
+        index = -1
+    if not 0 <= index < num_actions:
+        raise InputError(f"The action {action!r} is out of range: it must be an integer from 0 to {num_actions - 1}.")
+    return index

@@ -32,6 +32,10 @@ def rollout(policy: Policy, instance: Instance, augmentation: Augmentation = 1, 
 def schedule_of(policy: Policy, instance: Instance, fleet: Fleet, seed: int) -> np.ndarray:
     if isinstance(policy, FastPolicy):
         return policy.serve_instance(instance, fleet, seed)
+    return step_through(policy, instance, fleet, seed)
+
+
+def step_through(policy: Policy, instance: Instance, fleet: Fleet, seed: int) -> np.ndarray:
     episodes = Episodes(1, instance.fleet, fleet)
     state = episodes.state(0, episodes.start(0, instance))
     policy.reset(state, seed)

@@ -1,6 +1,5 @@
 """A batch of running episodes. It owns the arrays, and validates what goes into the compiled core."""
 
-import operator
 from typing import Any
 
 import numpy as np
@@ -14,7 +13,7 @@ from wk_env.errors import InputError
 from wk_env.fleet import Fleet
 from wk_env.instance import Instance
 from wk_env.observation import NO_REQUEST, NUM_FEATURES, constants_for, new_history
-from wk_env.policy import State
+from wk_env.policy import State, check_action
 from wk_env.rewards import reward_terms
 
 
@@ -58,12 +57,7 @@ class Episodes:
 
     def step_one(self, action: Any) -> tuple[np.ndarray, float, bool]:
         """Step the first episode. Returns the observation, the reward and whether the episode has ended."""
-        try:
-            index = operator.index(action)
-        except TypeError:
-            index = -1
-        if not 0 <= index < self.num_actions:
-            raise self._bad_action(action)
+        index = check_action(action, self.num_actions)
         progress = self._batch.progress
         if progress[0, TIME] >= progress[0, LENGTH]:
             raise InputError("The episode has ended or has not begun. Call reset() before step().")
@@ -79,8 +73,7 @@ class Episodes:
         if actions.shape != (self.count,) or actions.dtype.kind not in "iu":
             raise InputError(f"Expected {self.count} integer actions, not {actions.dtype} of shape {actions.shape}.")
         for extreme in (actions.min(), actions.max()):
-            if not 0 <= extreme < self.num_actions:
-                raise self._bad_action(int(extreme))
+            check_action(int(extreme), self.num_actions)
         rows = np.empty((self.count, *self._row_shape), np.float32)
         rewards, ended = np.zeros(self.count), np.zeros(self.count, np.bool_)
         stepping.step_all(self._batch, self._rules, actions.astype(np.int64), rows, rewards, ended)
@@ -109,9 +102,6 @@ class Episodes:
         if optimum is None:
             return {"cost": cost}
         return {"cost": cost, "optimum": optimum, "competitive_ratio": competitive_ratio(cost, optimum)}
-
-    def _bad_action(self, action: object) -> InputError:
-        return InputError(f"The action {action!r} is out of range: it must be an integer from 0 to {self.num_actions - 1}.")
 
     def _allocate(self, length: int, num_points: int) -> Batch:
         def table(columns: int, dtype: type = np.int32) -> np.ndarray:

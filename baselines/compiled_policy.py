@@ -1,0 +1,76 @@
+"""Turn one compiled decision function into a policy that can be stepped, or run over a whole trace."""
+
+import functools
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from wk_env import Fleet, InputError, Instance, State
+from wk_env.arrays import copy_into
+from wk_env.compiled import kernel
+from wk_env.dynamics import Board, new_board, serve
+
+Choose = Callable[[Any, Board, int], int]
+"""A `helper` of (memory, board, requested point). It is called on every request, and returns the server to move."""
+
+
+class Setting(NamedTuple):
+    fleet: Fleet
+    base_fleet: Fleet
+    positions: np.ndarray
+    seed: int
+
+
+class CompiledPolicy(ABC):
+    """A subclass gives `choose` and `new_memory`. Both ways of running it call the same `choose`."""
+
+    choose: Choose
+    _setting: Setting | None = None
+
+    @abstractmethod
+    def new_memory(self, setting: Setting, num_points: int) -> Any:
+        """A tuple of arrays, with room for the points below `num_points` at the front of each."""
+
+    def reset(self, state: State, seed: int) -> None:
+        self._setting = Setting(state.fleet, state.base_fleet, state.positions.copy(), seed)
+        self._capacity = 2 * int(max(state.positions.max(), state.request) + 1)
+        self._memory = self.new_memory(self._setting, self._capacity)
+        self._board = new_board(state.positions, self._capacity)
+
+    def act(self, state: State) -> int:
+        if self._setting is None or state.fleet != self._setting.fleet:
+            raise InputError("Call the policy's reset() at the start of each episode.")
+        if state.request < 0:
+            raise InputError("The episode has ended, so there is no request to serve.")
+        # The number of points is part of the future, so memory grows as they appear.
+        needed = int(max(state.request, state.positions.max())) + 1
+        if needed > self._capacity:
+            self._capacity = 2 * needed
+            self._memory = copy_into(self.new_memory(self._setting, self._capacity), self._memory)
+        # The caller may have overruled an earlier answer.
+        if len(self._board.holder) < self._capacity or not np.array_equal(self._board.position, state.positions):
+            self._board = new_board(state.positions, self._capacity)
+        return int(self._serve(self._memory, self._board, np.array([state.request], np.int32))[0])
+
+    def serve_instance(self, instance: Instance, fleet: Fleet, seed: int) -> np.ndarray:
+        positions = instance.start_positions(fleet)
+        memory = self.new_memory(Setting(fleet, instance.fleet, positions, seed), instance.num_points)
+        return self._serve(memory, new_board(positions, instance.num_points), instance.requests.copy())
+
+    def _serve(self, memory: Any, board: Board, requests: np.ndarray) -> np.ndarray:
+        servers = np.empty_like(requests)
+        _loop_over(self.choose)(memory, board, requests, servers)
+        return servers
+
+
+@functools.cache
+def _loop_over(choose: Choose) -> Callable[..., None]:
+    def loop(memory: Any, board: Board, requests: np.ndarray, servers: np.ndarray) -> None:
+        for time, point in enumerate(requests):
+            servers[time] = serve(board, point, choose(memory, board, point))
+
+    # Numba names cache files after the function, and processes that fill one file at once can mix up its entries.
+    loop.__qualname__ = f"loop_{choose.__module__}_{choose.__name__}".replace(".", "_")
+    return kernel(loop)

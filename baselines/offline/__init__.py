@@ -1,0 +1,1 @@
+"""Offline algorithms: bounds on the optimum, the exact optimum and the paper's roundings."""

@@ -1,0 +1,66 @@
+"""Belady's rule: move the server whose point is needed last.
+
+It is optimal for one class, and so for several once each visit has been assigned to a class. Every offline schedule
+here is such an assignment, completed by this rule.
+"""
+
+import numpy as np
+
+from baselines.heap import Heaps, new_heaps, place
+from baselines.offline.visits import Visits
+from wk_env import PARKED, Fleet, Instance, Run, check_schedule
+from wk_env.compiled import compiled, kernel
+from wk_env.dynamics import NOBODY, Board, new_board, serve
+
+
+def schedule_classes(instance: Instance, visits: Visits, classes: np.ndarray, fleet: Fleet | None = None) -> Run:
+    """The cheapest schedule in which class `classes[v]` serves visit `v`, made lazy and replayed by the checker."""
+    fleet = fleet or instance.fleet
+    positions = instance.start_positions(fleet)
+    heaps = new_heaps(fleet.num_classes, fleet.num_servers)
+    servers = _belady(visits, classes.astype(np.int32), fleet.server_classes, positions.copy(), heaps)
+    if fleet.num_classes > 1:
+        _skip_needless_moves(new_board(positions, instance.num_points), visits.point, servers)
+    return check_schedule(instance, servers[visits.of_request], fleet)
+
+
+def classes_of(run: Run, visits: Visits) -> np.ndarray:
+    """The class that serves each visit in a lazy schedule."""
+    classes = np.empty(len(visits.point), np.int32)
+    classes[visits.of_request] = run.fleet.server_classes[run.servers]
+    return classes
+
+
+@compiled
+def _belady(visits: Visits, classes: np.ndarray, class_of: np.ndarray, position: np.ndarray, heaps: Heaps) -> np.ndarray:
+    never, shape = len(visits.point), (len(visits.weights), len(visits.first))
+    needed_at, next_need = np.full(shape, never, np.int32), np.empty(never, np.int32)
+    for visit in range(never - 1, -1, -1):
+        next_need[visit] = needed_at[classes[visit], visits.point[visit]]
+        needed_at[classes[visit], visits.point[visit]] = visit
+    holder = np.full(shape, NOBODY, np.int32)
+    for server, j in enumerate(class_of):
+        heaps.key[j, server] = -never
+        if position[server] != PARKED and holder[j, position[server]] == NOBODY:
+            holder[j, position[server]] = server
+            heaps.key[j, server] = -needed_at[j, position[server]]
+        place(heaps, j, server)
+    servers = np.empty(never, np.int32)
+    for visit, point in enumerate(visits.point):
+        j = classes[visit]
+        server = holder[j, point]
+        if server == NOBODY:
+            server = heaps.items[j, 0]
+            if position[server] != PARKED and holder[j, position[server]] == server:
+                holder[j, position[server]] = NOBODY
+            position[server], holder[j, point] = point, server
+        heaps.key[j, server] = -next_need[visit]
+        place(heaps, j, server)
+        servers[visit] = server
+    return servers
+
+
+@kernel
+def _skip_needless_moves(board: Board, points: np.ndarray, servers: np.ndarray) -> None:
+    for visit, point in enumerate(points):
+        servers[visit] = serve(board, point, servers[visit])

@@ -1,0 +1,148 @@
+"""Lower bounds from prices.
+
+Put a price μ(v, j) >= 0 on holding a server of class j during visit v, and drop the limits on servers. Each point then
+buys its own cheapest cover by *stays*: a stay of class j costs W_j plus the prices that it spans. For any prices,
+
+    Σ over points of the cheapest cover  -  Σ k_j μ(v, j)  <=  LP  <=  optimum,
+
+and the best prices give the LP value. So prices are a certificate that one O(ℓT) pass checks, without a solver.
+"""
+
+import math
+from fractions import Fraction
+from typing import NamedTuple
+
+import numpy as np
+
+from baselines.offline.visits import Visits
+from wk_env import InputError, Run
+from wk_env.compiled import compiled, kernel
+
+
+class Covers(NamedTuple):
+    """The cheapest covers under some prices. With S(v, j) the sum of class j's prices after visit v:"""
+
+    worth: np.ndarray  # float64 (visits, classes): a server that stays on after visit v saves worth - S(v, j)
+    stays: np.ndarray  # bool (visits, classes): whether that is a saving
+    fetch: np.ndarray  # int32 (visits,): the class to bring if none is there
+    ahead: np.ndarray  # float64 (points, classes + 1): `worth` before the first visit, and the point's cover cost
+    remaining: np.ndarray  # float64 (classes,): all prices summed
+    present: np.ndarray  # int32 (points,): the class that stays from the start, or -1
+
+
+def new_covers(visits: Visits) -> Covers:
+    length, points, classes = len(visits.point), len(visits.first), len(visits.weights)
+    return Covers(
+        np.empty((length, classes)),
+        np.empty((length, classes), np.bool_),
+        np.empty(length, np.int32),
+        np.empty((points, classes + 1)),
+        np.empty(classes),
+        np.empty(points, np.int32),
+    )
+
+
+@kernel
+def price_covers(visits: Visits, prices: np.ndarray, covers: Covers) -> float:
+    """Fill `covers` by one backward pass, and return the bound."""
+    classes, remaining = len(visits.weights), covers.remaining
+    covers.ahead[:, :classes] = -np.inf
+    covers.ahead[:, classes] = 0.0
+    remaining[:] = 0.0
+    for visit in range(len(visits.point) - 1, -1, -1):
+        ahead = covers.ahead[visits.point[visit]]
+        later, cheapest, fetch = ahead[classes], np.inf, 0
+        for j in range(classes):
+            saving = ahead[j] - remaining[j]
+            covers.worth[visit, j], covers.stays[visit, j] = ahead[j], saving > 0
+            remaining[j] += prices[visit, j]
+            cost_if_there = prices[visit, j] + later - max(saving, 0.0)
+            ahead[j] = remaining[j] - cost_if_there
+            if visits.weights[j] + cost_if_there <= cheapest:
+                cheapest, fetch = visits.weights[j] + cost_if_there, j
+        for j in range(classes):
+            ahead[j] += cheapest
+        ahead[classes], covers.fetch[visit] = cheapest, fetch
+    covers.present[:] = -1
+    bound = 0.0
+    for point in range(len(visits.first)):
+        bound += covers.ahead[point, classes]
+    for start, point in enumerate(visits.start_point):
+        j, rival = visits.start_class[start], covers.present[point]
+        gain = covers.ahead[point, j] - remaining[j]
+        if rival >= 0:
+            gain -= covers.ahead[point, rival] - remaining[rival]
+        if gain > 0:
+            bound -= gain
+            covers.present[point] = j
+    for j in range(classes):
+        bound -= visits.counts[j] * remaining[j]
+    return bound
+
+
+def certified_bound(visits: Visits, prices: np.ndarray) -> float:
+    """The lower bound that `prices` prove, free of floating-point error.
+
+    Prices and weights are rounded down to a grid of binary fractions on which every sum is exact. Other prices are
+    still prices, and lighter servers can only cost less.
+    """
+    if prices.shape != (len(visits.point), len(visits.weights)) or not (np.isfinite(prices) & (prices >= 0)).all():
+        raise InputError("A certificate needs a finite price of at least 0 for each visit and class.")
+    priced = float(prices.sum(axis=0) @ (visits.counts + 2.0))
+    largest = 4 * (len(visits.point) * visits.weights[-1] + priced)
+    if not math.isfinite(largest):
+        raise InputError("The certificate's prices are too large to sum.")
+    grid = math.ldexp(1, math.frexp(largest)[1] - 52)
+    weights = np.floor(np.minimum(visits.weights, largest) / grid) * grid
+    on_grid = np.floor(prices / grid, dtype=np.float64)
+    on_grid *= grid
+    bound = max(0.0, price_covers(visits._replace(weights=weights), on_grid, new_covers(visits)))
+    # Keep the LP's value, but do not show 66 as 65.99999999.
+    attainable = next_attainable(bound, visits.weights)
+    return attainable if attainable - bound <= 1e-9 * attainable else bound
+
+
+def next_attainable(bound: float, weights: np.ndarray) -> float:
+    """Every cost is a multiple of the weights' greatest common divisor. This is the least such cost from `bound` on."""
+    exact = [Fraction(weight) for weight in weights.tolist()]
+    denominator = max(weight.denominator for weight in exact)
+    unit = Fraction(math.gcd(*(int(weight * denominator) for weight in exact)), denominator)
+    return float(math.ceil(Fraction(bound) / unit) * unit)
+
+
+def belady_prices(visits: Visits, run: Run) -> np.ndarray:
+    """Prices, 0 or 1 for each visit, that prove Belady's schedule optimal for one class of weight 1."""
+    moved = np.zeros(len(visits.point), np.bool_)
+    moved[visits.of_request[run.moved]] = True
+    return _stab_misses(visits, moved, run.fleet.num_servers)
+
+
+@compiled
+def _stab_misses(visits: Visits, moved: np.ndarray, servers: int) -> np.ndarray:
+    """Price one moment in every gap that ends in a miss, and only moments when all servers are needed.
+
+    Going backwards and taking the earliest such moment leaves no kept gap with two prices: otherwise a missed gap
+    that ends sooner could have been kept in its place, and Belady's rule would have kept it.
+    """
+    length = len(visits.point)
+    gap_start = np.full(length + 1, -1, np.int32)  # per visit, the first moment of the gap that leads to it
+    for point in visits.start_point:
+        gap_start[visits.first[point]] = 0
+    for visit in range(length):
+        gap_start[visits.following[visit]] = visit + 1
+    change, gap_end = np.zeros(length + 1, np.int32), np.full(length, length + 1, np.int32)
+    for visit in range(length):
+        if gap_start[visit] >= 0 and moved[visit]:
+            gap_end[gap_start[visit]] = min(gap_end[gap_start[visit]], visit)
+        elif gap_start[visit] >= 0:
+            change[gap_start[visit]] += 1
+            change[visit] -= 1
+    prices, waiting = np.zeros(length), 0
+    last_full = last_priced = length
+    for moment in range(length - 1, -1, -1):
+        waiting -= change[moment + 1]
+        if waiting == servers - 1:
+            last_full = moment
+        if gap_end[moment] <= last_priced and last_full < length:
+            prices[last_full], last_priced = 1.0, last_full
+    return prices

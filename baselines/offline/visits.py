@@ -1,0 +1,43 @@
+"""An instance without its immediate repeats, which are free. All offline algorithms work on this form."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from wk_env import PARKED, Instance
+from wk_env.compiled import compiled
+
+
+class Visits(NamedTuple):
+    point: np.ndarray  # int32 (visits,)
+    following: np.ndarray  # int32 (visits,): the next visit to the same point, or the number of visits
+    first: np.ndarray  # int32 (points,): likewise, the first visit to each point
+    of_request: np.ndarray  # int32 (requests,): the visit that each request belongs to
+    weights: np.ndarray  # float64 (classes,)
+    counts: np.ndarray  # int64 (classes,)
+    start_class: np.ndarray  # int32: with `start_point`, each distinct (class, starting point) that is visited later
+    start_point: np.ndarray
+
+
+def visits_of(instance: Instance) -> Visits:
+    fleet = instance.fleet
+    point, following, first, of_request = _link(instance.requests, instance.num_points)
+    useful = (instance.initial != PARKED) & (first[instance.initial] < len(point))
+    starts = np.unique(np.stack([fleet.server_classes[useful], instance.initial[useful]]), axis=1)
+    start_class, start_point = np.ascontiguousarray(starts)
+    weights, counts = np.array(fleet.weights), np.array(fleet.counts)
+    return Visits(point, following, first, of_request, weights, counts, start_class, start_point)
+
+
+@compiled
+def _link(requests: np.ndarray, num_points: int) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    point, of_request, count = np.empty(len(requests), np.int32), np.empty(len(requests), np.int32), 0
+    for time, request in enumerate(requests):
+        if count == 0 or point[count - 1] != request:
+            point[count] = request
+            count += 1
+        of_request[time] = count - 1
+    following, first = np.empty(count, np.int32), np.full(num_points, count, np.int32)
+    for visit in range(count - 1, -1, -1):
+        following[visit], first[point[visit]] = first[point[visit]], visit
+    return point[:count], following, first, of_request
