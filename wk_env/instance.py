@@ -105,23 +105,18 @@ class Instance:
         fleet = Fleet.parse(fleet)
         if fleet == self._fleet:
             return self
-        initial = _as_ids(self.start_positions(fleet)) if (self._initial != PARKED).any() else None
+        initial = as_ids(self.start_positions(fleet)) if (self._initial != PARKED).any() else None
         return Instance(self._requests, fleet, initial, name=self.name)
 
     def save(self, path: PathLike, *, overwrite: bool = False) -> None:
         """Write a versioned `.npz` file."""
-        header = {"name": self.name, "fleet": str(self._fleet), "checksum": self.checksum}
-        arrays = {"requests": self._requests, "initial": self._initial}
-        _FORMAT.write_archive(path, header, arrays, overwrite=overwrite)
+        _FORMAT.write_archive(path, *to_stored(self), overwrite=overwrite)
 
     @classmethod
     def load(cls, path: PathLike) -> Instance:
         """Read a file that `save` wrote."""
         with _FORMAT.read_archive(path) as (header, arrays):
-            instance = cls(arrays["requests"], header["fleet"], _as_ids(arrays["initial"]), name=header["name"])
-            if instance.checksum != header["checksum"]:
-                raise InputError("its content does not match its checksum")
-        return instance
+            return from_stored(header, arrays)
 
     def __len__(self) -> int:
         return len(self._requests)
@@ -142,5 +137,19 @@ class Instance:
         self._requests.flags.writeable = self._initial.flags.writeable = False
 
 
-def _as_ids(positions: np.ndarray) -> list[int | None]:
+def to_stored(instance: Instance) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
+    """The header and arrays by which a stored format holds an instance."""
+    header = {"name": instance.name, "fleet": str(instance.fleet), "checksum": instance.checksum}
+    return header, {"requests": instance.requests, "initial": instance.initial}
+
+
+def from_stored(header: dict[str, Any], arrays: dict[str, np.ndarray]) -> Instance:
+    instance = Instance(arrays["requests"], header["fleet"], as_ids(arrays["initial"]), name=header["name"])
+    if instance.checksum != header["checksum"]:
+        raise InputError("its content does not match its checksum")
+    return instance
+
+
+def as_ids(positions: np.ndarray) -> list[int | None]:
+    """Positions in the form that `Instance` takes as `initial`."""
     return [None if point == PARKED else point for point in positions.tolist()]

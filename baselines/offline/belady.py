@@ -24,8 +24,14 @@ def schedule_classes(instance: Instance, visits: Visits, classes: np.ndarray, fl
     return check_schedule(instance, servers[visits.of_request], fleet)
 
 
-def classes_of(run: Run, visits: Visits) -> np.ndarray:
-    """The class that serves each visit in a lazy schedule."""
+def improve(instance: Instance, visits: Visits, run: Run) -> Run:
+    """Keep the classes of a lazy schedule and redo its evictions, for as long as that helps."""
+    while (better := schedule_classes(instance, visits, _classes_of(run, visits))).cost < run.cost:
+        run = better
+    return run
+
+
+def _classes_of(run: Run, visits: Visits) -> np.ndarray:
     classes = np.empty(len(visits.point), np.int32)
     classes[visits.of_request] = run.fleet.server_classes[run.servers]
     return classes
@@ -40,7 +46,7 @@ def _belady(visits: Visits, classes: np.ndarray, class_of: np.ndarray, position:
         needed_at[classes[visit], visits.point[visit]] = visit
     holder = np.full(shape, NOBODY, np.int32)
     for server, j in enumerate(class_of):
-        heaps.key[j, server] = -never
+        heaps.key[j, server] = 0.5 - never  # After any whose point is done with, so that no more are used than needed.
         if position[server] != PARKED and holder[j, position[server]] == NOBODY:
             holder[j, position[server]] = server
             heaps.key[j, server] = -needed_at[j, position[server]]

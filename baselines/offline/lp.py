@@ -37,10 +37,10 @@ class IntegerSolution:
     """The solver's lower bound."""
 
 
-def solve_lp(visits: Visits, time_limit: float = math.inf, solver: str = "simplex") -> Relaxation | None:
+def solve_lp(visits: Visits, time_limit: float = math.inf) -> Relaxation | None:
     """An optimal solution, or None if HiGHS found none in time."""
     model = _Model(visits, integer=False)
-    if model.solve(time_limit, solver=solver) is None or model.problem.status != "optimal":
+    if model.solve(time_limit, solver="ipm") is None or model.problem.status != "optimal":
         return None
     kept, dropped = (np.maximum(variable.value, 0) for variable in (model.kept, model.dropped))
     from_start = np.maximum(model.from_start.value[: len(visits.start_point)], 0)

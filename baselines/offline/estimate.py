@@ -1,0 +1,166 @@
+"""A proven bracket around the optimum, at any length."""
+
+import math
+import threading
+import time
+from collections import OrderedDict
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from baselines.offline.bracket import Bracket, suits_lp
+from baselines.offline.rounding import DEFAULT_EPSILON, round_relaxation
+from wk_env import InputError, Instance, Run
+from wk_env.checker import competitive_ratio
+from wk_env.errors import check_choice, check_number
+
+DEFAULT_GAP = 0.002
+
+Report = Callable[[str, float, float], None]
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """`lower <= optimum <= upper`, all for the instance's base fleet."""
+
+    lower: float
+    """Proven by `prices`. With the method "lp" it is the LP's value."""
+    upper: float
+    """The cost of `schedule`."""
+    method: str
+    """"belady", "lp" or "lagrangian"."""
+    stopped: str
+    """"gap" (the target was met), "converged" (more effort did not help), "time limit" or "interrupted"."""
+    rounded: Run | None = field(repr=False)
+    """The paper's rounding with ε = 1/2. It uses extra servers, so it bounds the optimum from neither side."""
+    why_not_rounded: str | None
+    schedule: Run = field(repr=False)
+    prices: np.ndarray = field(repr=False)
+    """The dual certificate: a price for each class and each request that does not repeat the one before."""
+
+    @property
+    def gap(self) -> float:
+        """`upper / lower - 1`."""
+        return competitive_ratio(self.upper, self.lower) - 1
+
+
+def estimate_optimum(
+    instance: Instance,
+    *,
+    time_limit: float | None = None,
+    gap: float = DEFAULT_GAP,
+    method: str = "auto",
+    progress: bool | Report = False,
+    interruptible: bool = False,
+    cache: bool = True,
+) -> Estimate:
+    """Bracket the optimum of the base fleet. Without a time limit, the same instance always gives the same result.
+
+    Args:
+        time_limit: seconds after which the best bracket so far is returned.
+        gap: stop once `upper / lower - 1` is at most this.
+        method: "auto" picks Belady's rule for one class, "lp" for short traces and "lagrangian" for long ones.
+        progress: True shows a status line, and a function is called with the stage, `lower` and `upper`.
+        interruptible: on Ctrl-C, return the best bracket so far.
+        cache: remember results in memory, by the instance's content.
+    """
+    if not isinstance(instance, Instance):
+        raise InputError(f"estimate_optimum needs a wk_env.Instance, not {type(instance).__name__}.")
+    check_choice("method", method, ("auto", "lp", "lagrangian"))
+    deadline = deadline_after(time_limit)
+    key = (instance.checksum, method, check_number("gap", gap, 0))
+    if cache and (known := _CACHE.get(key)) is not None:
+        return known
+    if progress is True:
+        from rich.console import Console
+
+        with Console(stderr=True).status("Bracketing the optimum") as status:
+
+            def show(stage: str, lower: float, upper: float) -> None:
+                status.update(f"{lower:,.1f} <= optimum <= {upper:,.1f} ({stage})")
+
+            estimate = _estimate(instance, deadline, gap, method, show, interruptible)
+    else:
+        estimate = _estimate(instance, deadline, gap, method, progress or None, interruptible)
+    if cache and time_limit is None and estimate.stopped != "interrupted":
+        _CACHE.put(key, estimate)
+    return estimate
+
+
+def deadline_after(time_limit: float | None) -> float:
+    return math.inf if time_limit is None else time.monotonic() + check_number("time_limit", time_limit, 0)
+
+
+def _estimate(
+    instance: Instance, deadline: float, gap: float, method: str, report: Report | None, interruptible: bool
+) -> Estimate:
+    bracket = Bracket(instance, gap)
+    if method == "auto":
+        method = "belady" if instance.fleet.num_classes == 1 else "lp" if suits_lp(bracket.visits) else "lagrangian"
+    stopped = "converged"
+    try:
+        for stage in _stages(bracket, method, deadline):
+            if report is not None:
+                report(stage, bracket.lower, bracket.upper)
+            if time.monotonic() >= deadline:
+                stopped = "time limit"
+                break
+    except KeyboardInterrupt:
+        if not interruptible:
+            raise
+        stopped = "interrupted"
+    bracket.certify_ascent()
+
+    rounded, why_not = None, None
+    if bracket.relaxation is not None:
+        rounded = round_relaxation(instance, bracket.visits, bracket.relaxation, DEFAULT_EPSILON)
+    elif method == "belady":
+        rounded = bracket.schedule  # It is an integral optimum of the LP, which the rounding leaves as it is.
+    elif method == "lp":
+        method, why_not = "lagrangian", "the LP solver did not finish, and the rounding needs its solution"
+    else:
+        why_not = "the rounding needs the LP's solution, which the Lagrangian method for long traces does not give"
+    if bracket.is_tight and stopped == "converged":
+        stopped = "gap"
+    bracket.prices.flags.writeable = False
+    return Estimate(bracket.lower, bracket.upper, method, stopped, rounded, why_not, bracket.schedule, bracket.prices)
+
+
+def _stages(bracket: Bracket, method: str, deadline: float) -> Iterator[str]:
+    if method == "belady":
+        return
+    yield from bracket.try_heuristics()
+    if method == "lp":
+        yield from bracket.solve_lp(deadline)
+    if bracket.relaxation is None:
+        yield from bracket.ascend()
+
+
+class _Cache:
+    """The most recently used estimates, up to a total size."""
+
+    def __init__(self, max_bytes: int) -> None:
+        self._entries: OrderedDict[object, Estimate] = OrderedDict()
+        self._free, self._lock = max_bytes, threading.Lock()
+
+    def get(self, key: object) -> Estimate | None:
+        with self._lock:
+            if key in self._entries:
+                self._entries.move_to_end(key)
+            return self._entries.get(key)
+
+    def put(self, key: object, estimate: Estimate) -> None:
+        with self._lock:
+            if key not in self._entries:
+                self._entries[key] = estimate
+                self._free -= self._size(estimate)
+            while self._free < 0:
+                self._free += self._size(self._entries.popitem(last=False)[1])
+
+    @staticmethod
+    def _size(estimate: Estimate) -> int:
+        return 2000 + estimate.prices.nbytes + 3 * estimate.schedule.servers.nbytes
+
+
+_CACHE = _Cache(max_bytes=200_000_000)

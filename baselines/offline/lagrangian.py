@@ -1,0 +1,91 @@
+"""Find good prices without a solver, by subgradient ascent on the bound of `certificate`.
+
+The subgradient for a price is the load that the cheapest covers put on its class at that moment, less the servers
+there are. No step size is tuned to the instance: Adam's scaling makes a step independent of the size of that excess,
+and each round lowers the step geometrically from a third of a light move to far below the average price, so it passes
+through whatever size the instance needs. Clipping the excess instead would move the fixed point away from the optimum.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from baselines.offline.certificate import Covers, new_covers, price_covers
+from baselines.offline.visits import Visits
+from wk_env.compiled import compiled
+
+_MOMENTUM, _SCALE_RATE = 0.9, 0.02
+
+
+class Ascent:
+    def __init__(self, visits: Visits, prices: np.ndarray) -> None:
+        self._visits, self._covers = visits, new_covers(visits)
+        self.best_prices = prices.copy()
+        self.best_value = price_covers(visits, prices, self._covers)
+
+    def anneal(self, steps: int, first_step: float, last_step: float) -> Iterator[None]:
+        """One round from the best prices so far, yielding after each step. Step sizes are in light moves."""
+        visits = self._visits
+        prices, average = self.best_prices.copy(), self.best_prices.copy()
+        excess, momentum, scale = np.zeros((3, *prices.shape), np.float32)
+        for step in range(steps):
+            self._consider(prices)
+            _measure_excess(visits, self._covers, excess)
+            done = step / steps
+            # A heavy server stays longer, so more prices add up to each of its decisions.
+            heaviness = np.minimum(visits.weights / visits.weights[-1], len(prices)) ** (done / 2)
+            sizes = first_step * (last_step / first_step) ** done * visits.weights[-1] / (visits.counts * heaviness)
+            _step(prices, average, excess, momentum, scale, sizes, max(_SCALE_RATE, 1 / (step + 1)), 20 / steps)
+            yield
+        self._consider(average)
+
+    def _consider(self, prices: np.ndarray) -> None:
+        value = price_covers(self._visits, prices, self._covers)
+        if value > self.best_value:
+            self.best_value = value
+            self.best_prices[:] = prices
+
+
+@compiled
+def _measure_excess(visits: Visits, covers: Covers, excess: np.ndarray) -> None:
+    load = -visits.counts
+    for j in covers.present:
+        if j >= 0:
+            load[j] += 1
+    for visit, point in enumerate(visits.point):
+        present = covers.present[point]
+        j = covers.fetch[visit] if present < 0 else present
+        load[j] += present < 0
+        for each in range(len(load)):
+            excess[visit, each] = load[each]
+        stays = covers.stays[visit, j]
+        covers.present[point] = j if stays else -1
+        load[j] -= not stays
+
+
+@compiled
+def _step(
+    prices: np.ndarray,
+    average: np.ndarray,
+    excess: np.ndarray,
+    momentum: np.ndarray,
+    scale: np.ndarray,
+    sizes: np.ndarray,
+    scale_rate: float,
+    average_rate: float,
+) -> None:
+    # Flat blocks with a repeated pattern of step sizes let the loop use vector instructions.
+    pattern = np.empty(256 * len(sizes))
+    for index in range(len(pattern)):
+        pattern[index] = sizes[index % len(sizes)]
+    for start in range(0, prices.size, len(pattern)):
+        block = slice(start, start + len(pattern))
+        price, mean, gradient = prices.ravel()[block], average.ravel()[block], excess.ravel()[block]
+        drift, square = momentum.ravel()[block], scale.ravel()[block]
+        for index in range(len(price)):
+            # The small constants keep decaying values from becoming subnormal floats, which are slow.
+            drift[index] += np.float32(1 - _MOMENTUM) * (gradient[index] - drift[index]) + np.float32(1e-20)
+            square[index] += np.float32(scale_rate) * (gradient[index] ** 2 + np.float32(0.01) - square[index])
+        for index in range(len(price)):
+            price[index] = max(0.0, price[index] + pattern[index] * (drift[index] / np.sqrt(square[index])))
+            mean[index] += average_rate * (price[index] - mean[index])

@@ -1,0 +1,39 @@
+"""Store a bracket with its schedule and certificate, and verify it later without a solver."""
+
+from typing import NamedTuple
+
+from baselines.offline.certificate import certified_bound
+from baselines.offline.estimate import Estimate
+from baselines.offline.visits import visits_of
+from wk_env import InputError, Instance, check_schedule
+from wk_env.instance import from_stored, to_stored
+from wk_env.storage import Format, PathLike
+
+_FORMAT = Format("proof", 1)
+
+
+class Verified(NamedTuple):
+    instance: Instance
+    lower: float
+    upper: float
+
+
+def save_proof(path: PathLike, instance: Instance, estimate: Estimate, *, overwrite: bool = False) -> None:
+    """Write the instance, the bracket, its schedule and its certificate to one `.npz` file."""
+    header, arrays = to_stored(instance)
+    header |= {"lower": estimate.lower, "upper": estimate.upper}
+    arrays |= {"servers": estimate.schedule.servers, "prices": estimate.prices}
+    _FORMAT.write_archive(path, header, arrays, overwrite=overwrite)
+
+
+def verify_proof(path: PathLike) -> Verified:
+    """Recompute both bounds of a file from `save_proof`, and raise `InputError` unless they bear out its claims."""
+    with _FORMAT.read_archive(path) as (header, arrays):
+        instance = from_stored(header, arrays)
+        upper = check_schedule(instance, arrays["servers"]).cost
+        lower = min(upper, certified_bound(visits_of(instance), arrays["prices"].astype(float, order="C")))
+        if upper != header["upper"]:
+            raise InputError(f"it claims an upper bound of {header['upper']}, but its schedule costs {upper}")
+        if not lower >= header["lower"] * (1 - 1e-9):
+            raise InputError(f"it claims a lower bound of {header['lower']}, but its prices prove only {lower}")
+    return Verified(instance, lower, upper)
