@@ -1,0 +1,25 @@
+"""Ways to solve the weighted k-server problem: online policies, learned policies and bounds on the optimum."""
+
+from baselines.offline.estimate import Estimate, estimate_optimum
+from baselines.offline.exact import exact_optimum
+from baselines.offline.proof import save_proof, verify_proof
+from baselines.offline.rounding import round_lp, round_lp_simply
+from baselines.online.fractional import online_fractional_cost
+from baselines.online.guard import Guard
+from baselines.registry import POLICIES, make
+from baselines.weight_rounding import round_weights
+
+__all__ = [
+    "POLICIES",
+    "Estimate",
+    "Guard",
+    "estimate_optimum",
+    "exact_optimum",
+    "make",
+    "online_fractional_cost",
+    "round_lp",
+    "round_lp_simply",
+    "round_weights",
+    "save_proof",
+    "verify_proof",
+]

@@ -1,19 +1,22 @@
 """The weighted k-server problem on uniform metrics. Importing this package registers its Gymnasium ids."""
 
-from importlib.metadata import version
+import importlib
+from typing import TYPE_CHECKING, Any
 
-from wk_env import workloads
-from wk_env.checker import Run, check_schedule
-from wk_env.dynamics import PARKED
 from wk_env.envs.registration import register_all
-from wk_env.envs.single import WeightedKServerEnv
 from wk_env.errors import InputError, UnsupportedError
 from wk_env.fleet import Fleet
-from wk_env.instance import Instance
-from wk_env.observation import FEATURES
-from wk_env.policy import Policy, State
-from wk_env.rollouts import rollout
-from wk_env.workloads import Workload, make_workload
+
+if TYPE_CHECKING:
+    from wk_env.checker import Run, check_schedule
+    from wk_env.dynamics import PARKED
+    from wk_env.envs.single import WeightedKServerEnv
+    from wk_env.instance import Instance
+    from wk_env.observation import FEATURES
+    from wk_env.policy import Policy, State
+    from wk_env.rollouts import rollout
+    from wk_env.traces import read_trace
+    from wk_env.workloads import Workload, make_workload
 
 __all__ = [
     "FEATURES",
@@ -31,8 +34,33 @@ __all__ = [
     "make_workload",
     "read_trace",
     "rollout",
-    "workloads",
 ]
-__version__ = version("wk-env")
+__version__ = "0.1.0"
+
+# These modules load Numba, which `--help` should not wait for, so each is imported when a name in it is first used.
+_LAZY = {
+    "checker": ("Run", "check_schedule"),
+    "dynamics": ("PARKED",),
+    "envs.single": ("WeightedKServerEnv",),
+    "instance": ("Instance",),
+    "observation": ("FEATURES",),
+    "policy": ("Policy", "State"),
+    "rollouts": ("rollout",),
+    "traces": ("read_trace",),
+    "workloads": ("Workload", "make_workload"),
+}
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> Any:
+        for module, names in _LAZY.items():
+            if name == module or name in names:
+                loaded = importlib.import_module(f"wk_env.{module}")
+                return loaded if name == module else globals().setdefault(name, getattr(loaded, name))
+        raise AttributeError(f"module 'wk_env' has no attribute {name!r}")
+
+    def __dir__() -> list[str]:
+        return sorted({*globals(), *__all__})
+
 
 register_all()

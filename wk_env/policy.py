@@ -37,7 +37,7 @@ class State:
 
 @runtime_checkable
 class Policy(Protocol):
-    """An online policy."""
+    """An online policy. One that ignores its seed can set `deterministic = True`, and is then evaluated only once."""
 
     def reset(self, state: State, seed: int) -> None:
         """Begin an episode. `state` shows its first request, which `act` is then asked to serve."""

@@ -22,6 +22,7 @@ class WeightedKServerVecEnv(VecEnv):
 
     def __init__(self, num_envs: int, env_id: str = DEFAULT_ID, **task: Any) -> None:
         self._task = Task(num_envs, **{**gym.spec(env_id).kwargs, **task})
+        self.episodes = self._task.episodes
         self._rngs = [seeding.np_random()[0] for _ in range(num_envs)]
         self._actions: np.ndarray | None = None
         self.render_mode = None
@@ -40,17 +41,17 @@ class WeightedKServerVecEnv(VecEnv):
         self._actions = actions
 
     def step_wait(self) -> VecEnvStepReturn:
-        rows, rewards, ended = self._task.episodes.step_all(self._actions)
+        rows, rewards, ended = self.episodes.step_all(self._actions)
         infos: list[dict[str, Any]] = [{"TimeLimit.truncated": False} for _ in range(self.num_envs)]
         for index in ended.nonzero()[0].tolist():
-            infos[index].update(self._task.episodes.summary(index))
+            infos[index].update(self.episodes.summary(index))
             infos[index]["terminal_observation"] = rows[index].reshape(self._task.shape).copy()
             rows[index] = self._task.begin(index, self._rngs[index])
         return rows.reshape(self.num_envs, *self._task.shape), rewards.astype(np.float32), ended, infos
 
     def action_masks(self) -> np.ndarray:
         """The mask of each environment, of shape (num_envs, actions)."""
-        return self._task.episodes.masks()
+        return self.episodes.masks()
 
     def env_method(self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any) -> list[Any]:
         if method_name != "action_masks":

@@ -86,7 +86,7 @@ class Bracket:
             before = self.upper - self.lower
             moves_per_visit = self.upper / self.visits.weights[-1] / len(self.visits.point)
             last_step = 2e-3 * min(moves_per_visit, 1) / 2**index
-            for _ in self._ascent.anneal(_FIRST_ROUND_STEPS * 2**index, 0.3 / 1.5**index, last_step):
+            for _ in self._ascent.anneal(_FIRST_ROUND_STEPS * 2**index, 0.5 / 1.5**index, last_step):
                 yield f"prices, round {index + 1}"
             self.certify_ascent()
             yield from self._search(self._ascent.best_prices, 4 * 2**index)

@@ -2,7 +2,7 @@
 
 The subgradient for a price is the load that the cheapest covers put on its class at that moment, less the servers
 there are. No step size is tuned to the instance: Adam's scaling makes a step independent of the size of that excess,
-and each round lowers the step geometrically from a third of a light move to far below the average price, so it passes
+and each round lowers the step geometrically from half a light move to far below the average price, so it passes
 through whatever size the instance needs. Clipping the excess instead would move the fixed point away from the optimum.
 """
 
@@ -28,13 +28,14 @@ class Ascent:
         visits = self._visits
         prices, average = self.best_prices.copy(), self.best_prices.copy()
         excess, momentum, scale = np.zeros((3, *prices.shape), np.float32)
+        # Stays are longer in a large or heavy class, so more prices add up to each of its decisions.
+        light = visits.weights[-1]
+        first = first_step * light / np.sqrt(visits.counts)
+        last = last_step * light / (visits.counts * np.sqrt(np.minimum(visits.weights / light, len(prices))))
         for step in range(steps):
             self._consider(prices)
             _measure_excess(visits, self._covers, excess)
-            done = step / steps
-            # A heavy server stays longer, so more prices add up to each of its decisions.
-            heaviness = np.minimum(visits.weights / visits.weights[-1], len(prices)) ** (done / 2)
-            sizes = first_step * (last_step / first_step) ** done * visits.weights[-1] / (visits.counts * heaviness)
+            sizes = first * (last / first) ** (step / steps)
             _step(prices, average, excess, momentum, scale, sizes, max(_SCALE_RATE, 1 / (step + 1)), 20 / steps)
             yield
         self._consider(average)

@@ -30,6 +30,7 @@ class Memory(NamedTuple):
 class Rule(CompiledPolicy):
     def __init__(self, choose: Choose) -> None:
         self.choose = choose
+        self.deterministic = choose not in (random, marking, harmonic)
 
     def new_memory(self, setting: Setting, num_points: int) -> Memory:
         fleet, servers = setting.fleet, setting.fleet.num_servers

@@ -38,6 +38,8 @@ class Memory(NamedTuple):
 
 
 class SkiRental(CompiledPolicy):
+    deterministic = True
+
     def __init__(self, tuning: Tuning | None = None) -> None:
         self.choose = ski_rental
         self._tuning = tuning or Tuning()

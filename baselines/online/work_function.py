@@ -13,6 +13,8 @@ _MAX_POINTS = 200
 class WorkFunctionPolicy:
     """It keeps a value for every configuration, so it refuses all but small fleets on few points."""
 
+    deterministic = True
+
     def reset(self, state: State, seed: int) -> None:
         self._start = state.positions.copy()
         self._requests: list[int] = []

@@ -35,9 +35,9 @@ class Episodes:
         return self._batch.progress[:, TIME].copy()
 
     @property
-    def positions(self) -> np.ndarray:
-        """Where each episode's servers stand, of shape (episodes, servers)."""
-        return self._batch.board.position.copy()
+    def last_used(self) -> np.ndarray:
+        """When each server last served, of shape (episodes, servers): -1 if it has not, or -2 if it is parked."""
+        return self._batch.last_used.copy()
 
     def start(self, episode: int, instance: Instance, reward: str = "cost", optimum: float | None = None) -> np.ndarray:
         """Begin an episode, and return its first observation."""

@@ -1,0 +1,76 @@
+"""The plain, versioned format in which a run exports its policy."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from wk_env import FEATURES, Fleet, InputError
+from wk_env.errors import check_choice
+from wk_env.storage import Format, PathLike
+
+_FORMAT = Format("weights", 1)
+
+TIE = 1e-9
+"""Scores this close to the best count as tied, and the first of them wins, so that summation order decides nothing."""
+
+
+class Layer(NamedTuple):
+    weight: np.ndarray  # float64 (inputs, outputs)
+    bias: np.ndarray  # float64 (outputs,)
+
+
+@dataclass(frozen=True, eq=False)
+class Weights:
+    """A network that gives each server a score. The highest score moves.
+
+    "scoring" has the layers encode, mix, context and score, and serves any fleet. With x a server's features,
+    h = relu(encode(x)), and c the mean and the maximum of h over the servers, the score is
+    score(relu(mix(h) + context(c))).
+
+    "tanh" and "relu" are plain perceptrons over the flattened observation, and serve only `fleet`.
+    """
+
+    architecture: str
+    layers: tuple[Layer, ...]
+    fleet: Fleet | None = None
+    run_id: str = ""
+
+    def __post_init__(self) -> None:
+        check_choice("architecture", self.architecture, ("scoring", "tanh", "relu"))
+        sizes = [len(layer.bias) for layer in self.layers]
+        if self.architecture == "scoring" and len(sizes) == 4:
+            expected = [(len(FEATURES), sizes[0]), (sizes[0], sizes[1]), (2 * sizes[0], sizes[1]), (sizes[1], 1)]
+        elif self.architecture != "scoring" and self.fleet is not None:
+            servers = self.fleet.num_servers
+            expected = list(zip([servers * len(FEATURES), *sizes[:-1]], [*sizes[:-1], servers], strict=True))
+        else:
+            expected = []
+        shapes = [(layer.weight.shape, layer.bias.shape) for layer in self.layers]
+        if not expected or shapes != [(shape, shape[1:]) for shape in expected]:
+            raise InputError(f"Layers of shapes {shapes} do not make a {self.architecture!r} network.")
+        if not all(np.isfinite(array).all() for layer in self.layers for array in layer):
+            raise InputError("The network has weights that are not finite.")
+
+    def save(self, path: PathLike) -> None:
+        header = {
+            "architecture": self.architecture,
+            "features": FEATURES,
+            "layers": len(self.layers),
+            "fleet": self.fleet and str(self.fleet),
+            "run_id": self.run_id,
+        }
+        arrays = {f"{name}_{i}": array for i, layer in enumerate(self.layers) for name, array in layer._asdict().items()}
+        _FORMAT.write_archive(path, header, arrays)
+
+    @classmethod
+    def load(cls, path: PathLike) -> "Weights":
+        with _FORMAT.read_archive(path) as (header, arrays):
+            if tuple(header["features"]) != FEATURES:
+                raise InputError("it was trained on other observation features than this release has")
+            layers = tuple(
+                Layer(*(np.ascontiguousarray(arrays[f"{name}_{i}"], np.float64) for name in Layer._fields))
+                for i in range(header["layers"])
+            )
+            fleet = header["fleet"] and Fleet.parse(header["fleet"])
+            return cls(header["architecture"], layers, fleet, header["run_id"])

@@ -1,0 +1,70 @@
+"""From a name, a folder, a file or a model to a policy."""
+
+import os
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from baselines.learned.inference import LearnedPolicy
+from baselines.learned.model_policy import is_model, policy_of_model
+from baselines.learned.run_folder import load_weights
+from baselines.online import rules
+from baselines.online.guard import Guard
+from baselines.online.primal_dual import PrimalDual
+from baselines.online.ski_rental import SkiRental
+from baselines.online.work_function import WorkFunctionPolicy
+from baselines.user_code import is_user_code, load_user_object
+from baselines.weight_rounding import RoundedWeights
+from wk_env import InputError, Policy
+from wk_env.errors import check_choice
+
+_BUILT_IN: dict[str, Callable[[], Policy]] = {
+    "primal-dual": PrimalDual,
+    "lru": partial(rules.Rule, rules.lru),
+    "fifo": partial(rules.Rule, rules.fifo),
+    "light-lru": partial(rules.Rule, rules.light_lru),
+    "random": partial(rules.Rule, rules.random),
+    "marking": partial(rules.Rule, rules.marking),
+    "harmonic": partial(rules.Rule, rules.harmonic),
+    "balance": partial(rules.Rule, rules.balance),
+    "greedy-dual": partial(rules.Rule, rules.greedy_dual),
+    "ski-rental": SkiRental,
+    "work-function": WorkFunctionPolicy,
+    "pretrained": lambda: LearnedPolicy(load_weights("pretrained")),
+}
+_WRAPPERS: dict[str, Callable[[Policy], Policy]] = {"guard:": Guard, "pow2:": RoundedWeights}
+
+POLICIES = tuple(_BUILT_IN)
+"""The names of the built-in policies."""
+
+
+def make(policy: str | os.PathLike[str] | Any) -> Policy:
+    """Build a policy.
+
+    `policy` is one of `POLICIES`, the folder of a training run or its `policy.npz`, `path/to/file.py:Name`,
+    `module:Name`, or a Stable-Baselines3 model. A name may start with "guard:" for a `Guard`, or with "pow2:" to show
+    the policy weights that are rounded to powers of two. A `Policy` is returned as it is.
+    """
+    if isinstance(policy, str):
+        if policy in _BUILT_IN:
+            return _BUILT_IN[policy]()
+        for prefix, wrapper in _WRAPPERS.items():
+            if policy.startswith(prefix):
+                return wrapper(make(policy.removeprefix(prefix)))
+        if not Path(policy).exists():
+            if is_user_code(policy):
+                return _from_object(load_user_object(policy), policy)
+            if os.sep not in policy:
+                check_choice("policy or run folder", policy, POLICIES)
+    if isinstance(policy, str | os.PathLike):
+        return LearnedPolicy(load_weights(policy))
+    return _from_object(policy, repr(policy))
+
+
+def _from_object(candidate: Any, name: str) -> Policy:
+    if is_model(candidate):
+        return policy_of_model(candidate)
+    if isinstance(candidate, type) or not isinstance(candidate, Policy):
+        raise InputError(f"{name} is not a policy: an object with methods reset(state, seed) and act(state).")
+    return candidate

@@ -1,0 +1,65 @@
+"""wk-eval optimum."""
+
+from pathlib import Path
+
+from baselines import estimate_optimum, exact_optimum, save_proof, verify_proof
+from baselines.offline.estimate import DEFAULT_GAP
+from eval.report.numbers import amount, bound_above, bound_below, fleet_text
+from wk_env import InputError, Instance, UnsupportedError
+from wk_env.programs.commandline import say
+from wk_env.storage import refuse_existing
+
+_STOPS = {
+    "gap": "the target gap was met",
+    "converged": "more effort did not narrow it",
+    "time limit": "the time limit was reached",
+    "interrupted": "it was interrupted",
+}
+
+
+def print_brackets(
+    instances: list[Instance],
+    time_limit: float | None,
+    gap: float | None,
+    method: str,
+    *,
+    exact: bool,
+    save: Path | None,
+    overwrite: bool,
+) -> None:
+    if save is not None and len(instances) > 1:
+        raise InputError(f"--save takes one instance, but there are {len(instances)}.")
+    if save is not None and not overwrite:
+        refuse_existing(save)
+    for instance in instances:
+        target = DEFAULT_GAP if gap is None else gap
+        estimate = estimate_optimum(
+            instance, time_limit=time_limit, gap=target, method=method, progress=True, interruptible=True
+        )
+        say(f"\n{instance.name}: the optimum of the base fleet {instance.fleet}")
+        say(f"  lower    {bound_below(estimate.lower)}  (proven by a dual certificate)")
+        say(f"  upper    {bound_above(estimate.upper)}  (the cost of a replayed schedule)")
+        say(f"  gap      {estimate.gap:.3%}  (method {estimate.method}; {_STOPS[estimate.stopped]})")
+        if estimate.rounded is None:
+            say(f"  rounded  none: {estimate.why_not_rounded}")
+        else:
+            servers = fleet_text(estimate.rounded.servers_used, instance.fleet.weights)
+            say(f"  rounded  {amount(estimate.rounded.cost)}  (the paper's rounding, with {servers}; not a bound)")
+        if save is not None:
+            save_proof(save, instance, estimate, overwrite=overwrite)
+            say(f"  saved to {save}")
+        if estimate.stopped == "interrupted":
+            return
+        if exact:
+            try:
+                run = exact_optimum(instance) if time_limit is None else exact_optimum(instance, time_limit=time_limit)
+                say(f"  exact    {amount(run.cost)}")
+            except UnsupportedError as error:
+                say(f"  exact    none: {error}")
+
+
+def print_verification(path: Path, expected: list[Instance]) -> None:
+    instance, lower, upper = verify_proof(path)
+    if expected and expected != [instance]:
+        raise InputError(f"{path} is a valid proof, but for another instance: {instance}.")
+    say(f"Verified for {instance}:\n  {bound_below(lower)} <= optimum <= {bound_above(upper)}")

@@ -1,0 +1,83 @@
+"""A table of text, and its forms for the terminal, Markdown, LaTeX and CSV. In each, a user's text stays text."""
+
+import csv
+import io
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import rich.box
+import rich.table
+from rich.console import Console
+from rich.text import Text
+
+_LATEX = {
+    **{char: f"\\{char}" for char in "&%$#_{}"},
+    **{char: f"{{{char}}}" for char in "[*"},  # At the start of a row, these would be arguments of the line break.
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    "–": "--",
+    "ℓ": r"$\ell$",
+    "ε": r"$\varepsilon$",
+}
+
+
+@dataclass(frozen=True)
+class Table:
+    title: str
+    header: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    text_columns: int = 1  # These come first and are set left. The others are numbers, set right.
+
+    def print(self) -> None:
+        table = rich.table.Table(box=rich.box.SIMPLE_HEAD, pad_edge=False, show_edge=False, padding=(0, 1, 0, 0))
+        for index, name in enumerate(self.header):
+            table.add_column(Text(name), justify="left" if index < self.text_columns else "right", overflow="fold")
+        for row in self.rows:
+            table.add_row(*map(Text, row))
+        # Wrapping to a narrow terminal would cut numbers in two.
+        console = Console(width=400)
+        console.print(Text(f"\n{self.title}", "bold"), table, sep="\n")
+
+    def markdown(self) -> str:
+        def line(cells: Sequence[str]) -> str:
+            return f"| {' | '.join(map(_markdown, cells))} |\n"
+
+        rule = "".join("|---" if index < self.text_columns else "|--:" for index in range(len(self.header)))
+        return f"**{_markdown(self.title)}**\n\n{line(self.header)}{rule}|\n{''.join(map(line, self.rows))}"
+
+    def latex(self) -> str:
+        """Needs the booktabs package."""
+
+        def line(cells: Sequence[str]) -> str:
+            return f"{' & '.join(map(_latex, cells))} \\\\\n"
+
+        columns = "l" * self.text_columns + "r" * (len(self.header) - self.text_columns)
+        return (
+            f"\\begin{{table}}\n\\centering\\small\n\\caption{{{_latex(self.title)}}}\n\\begin{{tabular}}{{{columns}}}\n"
+            f"\\toprule\n{line(self.header)}\\midrule\n{''.join(map(line, self.rows))}\\bottomrule\n"
+            "\\end{tabular}\n\\end{table}\n"
+        )
+
+
+def csv_text(columns: Sequence[str], rows: Sequence[Mapping[str, object]]) -> str:
+    """Text that a spreadsheet would take for a formula gets an apostrophe in front."""
+    buffer = io.StringIO()
+    writer = csv.writer(buffer, lineterminator="\n")
+    writer.writerow(columns)
+    for row in rows:
+        cells = (row[column] for column in columns)
+        writer.writerow(f"'{cell}" if isinstance(cell, str) and re.match(r"\s*[=+@-]", cell) else cell for cell in cells)
+    return buffer.getvalue()
+
+
+def _markdown(text: str) -> str:
+    return re.sub(r"[\\`*_\[\]|$~]", r"\\\g<0>", text).replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;")
+
+
+def _latex(text: str) -> str:
+    return "".join(_LATEX.get(char, char) for char in text)

@@ -1,0 +1,101 @@
+"""Run independent jobs in this process, on local cores or on a Dask cluster."""
+
+import multiprocessing
+import os
+import signal
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ProcessPoolExecutor, as_completed
+from concurrent.futures.process import BrokenProcessPool
+from dataclasses import dataclass
+from typing import TypeVar
+
+from wk_env.errors import InputError, UnsupportedError, check_integer
+
+Job = TypeVar("Job")
+Result = TypeVar("Result")
+
+
+@dataclass(frozen=True)
+class Failure:
+    message: str
+    is_refusal: bool = False
+    is_bad_input: bool = False
+
+
+def run_jobs(
+    function: Callable[[Job], Result], jobs: Sequence[Job], processes: int = 1, scheduler: str | None = None
+) -> Iterator[tuple[Job, Result | Failure]]:
+    """Yield each job with its result as it finishes. A job that fails, or kills its worker, loses no other."""
+    if check_integer("--jobs", processes) > 1 and scheduler is not None:
+        raise InputError("Give --jobs or --scheduler, not both.")
+    if scheduler is not None:
+        return _on_cluster(function, jobs, scheduler)
+    if processes == 1 or not jobs:
+        return ((job, _attempt(function, job)) for job in jobs)
+    return _on_cores(function, jobs, processes)
+
+
+def _attempt(function: Callable[[Job], Result], job: Job) -> Result | Failure:
+    try:
+        return function(job)
+    except InputError as error:
+        return Failure(str(error), isinstance(error, UnsupportedError), is_bad_input=True)
+    except (Exception, SystemExit) as error:
+        return Failure(f"{type(error).__name__}: {error}")
+
+
+def _on_cores(
+    function: Callable[[Job], Result], jobs: Sequence[Job], processes: int
+) -> Iterator[tuple[Job, Result | Failure]]:
+    unfinished = set(range(len(jobs)))
+    # Forking a process that has threads, as the progress bar and the solvers do, can deadlock.
+    pool = ProcessPoolExecutor(min(processes, len(jobs)), multiprocessing.get_context("spawn"), _follow_parent)
+    try:
+        futures = {pool.submit(_attempt, function, job): index for index, job in enumerate(jobs)}
+        for future in as_completed(futures):
+            if not isinstance(future.exception(), BrokenProcessPool):
+                unfinished.remove(futures[future])
+                yield jobs[futures[future]], future.result()
+    finally:
+        pool.shutdown(wait=False, cancel_futures=True)
+    # A worker that dies breaks the whole pool. Halving what is left finds the job that did it.
+    left = [jobs[index] for index in sorted(unfinished)]
+    if left and len(jobs) == 1:
+        yield left[0], Failure("its worker process died")
+    else:
+        for half in filter(None, (left[: len(left) // 2], left[len(left) // 2 :])):
+            yield from _on_cores(function, half, processes)
+
+
+def _follow_parent() -> None:
+    """Make a worker end on Ctrl-C without a traceback, and when its parent is killed."""
+
+    def watch() -> None:
+        if (parent := multiprocessing.parent_process()) is not None:
+            parent.join()
+            os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
+    threading.Thread(target=watch, daemon=True).start()
+
+
+def _on_cluster(
+    function: Callable[[Job], Result], jobs: Sequence[Job], address: str
+) -> Iterator[tuple[Job, Result | Failure]]:
+    try:
+        import distributed
+    except ImportError:
+        raise InputError("--scheduler needs the 'cluster' extra. In a checkout: pip install '.[cluster]'") from None
+    try:
+        client = distributed.Client(address, timeout=15, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"Cannot reach a Dask scheduler at {address}: {error}") from error
+    with client:
+        futures = {client.submit(_attempt, function, job, pure=False): job for job in jobs}
+        for future in distributed.as_completed(futures, loop=client.loop):
+            try:
+                result = future.result()
+            except Exception as error:
+                result = Failure(f"the cluster could not run it: {type(error).__name__}: {error}")
+            yield futures[future], result

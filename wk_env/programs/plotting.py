@@ -1,0 +1,59 @@
+"""The look of every figure, and saving one."""
+
+import contextlib
+import io
+import warnings
+from collections.abc import Iterator
+
+import matplotlib
+from matplotlib.axis import Axis
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+
+from wk_env.storage import PathLike, atomic_write
+
+COLOURS = (
+    *("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#7b3294"),
+    *("#8c613c", "#999933", "#882255", "#44aa99", "#777777", "#332288"),
+)
+
+
+@contextlib.contextmanager
+def style() -> Iterator[None]:
+    settings = {
+        "text.parse_math": False,  # A dollar sign in a file's name is not mathematics.
+        "axes.prop_cycle": matplotlib.cycler(color=COLOURS),
+        "axes.spines.top": False,
+        "axes.spines.right": False,
+        "axes.titlesize": 10,
+        "font.size": 9,
+        "legend.frameon": False,
+        "figure.constrained_layout.use": True,
+        "pdf.fonttype": 42,  # Publishers reject the default Type 3 fonts.
+        "svg.hashsalt": "wk-env",
+    }
+    with matplotlib.rc_context(settings), warnings.catch_warnings():  # type: ignore[arg-type]
+        warnings.filterwarnings("ignore", "Glyph .* missing from")
+        yield
+
+
+def plain_log_ticks(axis: Axis) -> None:
+    low, high = axis.get_view_interval()
+    steps = (1,) if high > 300 * low else (1, 2, 5) if high > 8 * low else (1, 1.2, 1.5, 2, 3, 4, 6, 8)
+    axis.set_major_locator(LogLocator(subs=steps))
+    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    axis.set_minor_formatter(NullFormatter())
+
+
+def render(figure: Figure, kind: str) -> bytes:
+    """The figure as "svg", "pdf" or "png", without a date, so that equal results give equal files."""
+    undated = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}.get(kind)
+    buffer = io.BytesIO()
+    with style():
+        figure.savefig(buffer, format=kind, dpi=130, metadata=undated)
+    return buffer.getvalue()
+
+
+def save_figure(figure: Figure, path: PathLike) -> None:
+    with atomic_write(path) as file:
+        file.write(render(figure, str(path).rpartition(".")[2]))
