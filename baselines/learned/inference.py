@@ -8,8 +8,8 @@ import numpy as np
 from baselines.compiled_policy import CompiledPolicy, Setting
 from baselines.learned.weights import TIE, Layer, Weights
 from wk_env import InputError
-from wk_env.compiled import helper
-from wk_env.dynamics import NOBODY, Board
+from wk_env.compiled import helper, kernel
+from wk_env.dynamics import NOBODY, Board, serve
 from wk_env.observation import NUM_FEATURES, Constants, History, constants_for, new_history, observe, record
 
 
@@ -149,3 +149,11 @@ def _first_best(scores: np.ndarray) -> int:
         if scores[server] >= best - TIE:
             return server
     return 0
+
+
+@kernel
+def simulate(senses: Senses, board: Board, requests: np.ndarray, servers: np.ndarray) -> None:
+    """All that replaying a learned policy does besides running its network, given its schedule. For timing."""
+    for time, point in enumerate(requests):
+        _sense(senses, board, point)
+        serve(board, point, servers[time])

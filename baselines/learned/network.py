@@ -4,14 +4,17 @@ from typing import Any
 
 import torch
 from gymnasium import spaces
+from stable_baselines3 import DQN, PPO
 from stable_baselines3.common.policies import ActorCriticPolicy, BasePolicy
 from stable_baselines3.common.type_aliases import Schedule
 from torch import nn
 
+from baselines.learned.run_folder import load_weights
 from baselines.learned.weights import TIE, Layer, Weights
 from wk_env import FEATURES, Fleet, InputError
+from wk_env.storage import PathLike
 
-__all__ = ["ServerScoringPolicy"]
+__all__ = ["ServerScoringPolicy", "load_model"]
 
 ON_REQUEST = FEATURES.index("on_request")
 _GAIN, _CENTRE = 4.0, 0.4  # These bring features in [0, 1] to about zero mean and unit spread.
@@ -28,7 +31,7 @@ class ServerScoringPolicy(ActorCriticPolicy):
         hindsight: how many further columns follow the features in each row. Only the critic sees them.
     """
 
-    def __init__(self, *args: Any, width: int = 32, hindsight: int = 0, **kwargs: Any) -> None:
+    def __init__(self, *args: Any, width: int = 16, hindsight: int = 0, **kwargs: Any) -> None:
         self._width, self._hindsight = width, hindsight
         super().__init__(*args, **kwargs)
 
@@ -91,18 +94,45 @@ class _ActorAndCritic(nn.Module):
 
 def export_weights(policy: BasePolicy, fleet: Fleet | None = None) -> Weights:
     """The weights of a `ServerScoringPolicy`, or of a stock `MlpPolicy` of PPO, A2C or DQN that plays `fleet`."""
+    architecture, linears = _acting_layers(policy)
+    layers = [
+        Layer(each.weight.detach().cpu().double().numpy().T.copy(), each.bias.detach().cpu().double().numpy())
+        for each in linears
+    ]
+    return scoring_weights(layers) if architecture == "scoring" else Weights(architecture, tuple(layers), fleet)
+
+
+def scoring_weights(layers: list[Layer]) -> Weights:
+    """From the actor's own layers. The centring of the features is folded into the first."""
+    weight = layers[0].weight * _GAIN
+    return Weights("scoring", (Layer(weight, layers[0].bias - _CENTRE * weight.sum(axis=0)), *layers[1:]))
+
+
+def load_model(source: PathLike, env: Any) -> PPO | DQN:
+    """A Stable-Baselines3 model for `env` that acts as a run folder's policy, or "pretrained", does.
+
+    It is built from the plain weights, so nothing is unpickled. Its critic is untrained.
+    """
+    weights = load_weights(source)
+    layers, model = list(weights.layers), None
+    if weights.architecture == "scoring":
+        weight, bias = layers[0]
+        layers[0] = Layer(weight / _GAIN, bias + _CENTRE * weight.sum(axis=0))
+        model = PPO(ServerScoringPolicy, env, policy_kwargs={"width": len(bias)}, device="cpu")
+    loaded = model or (PPO if weights.architecture == "tanh" else DQN)("MlpPolicy", env, device="cpu")
+    for linear, layer in zip(_acting_layers(loaded.policy)[1], layers, strict=True):
+        if linear.weight.shape != layer.weight.T.shape:
+            raise InputError(f"{source} was trained for the fleet {weights.fleet}, which this environment does not have.")
+        linear.load_state_dict({"weight": torch.from_numpy(layer.weight.T), "bias": torch.from_numpy(layer.bias)})
+    return loaded
+
+
+def _acting_layers(policy: BasePolicy) -> tuple[str, list[nn.Linear]]:
     if isinstance(policy, ServerScoringPolicy):
-        encode, *others = _layers(policy.mlp_extractor.actor)
-        weight = encode.weight * _GAIN
-        return Weights("scoring", (Layer(weight, encode.bias - _CENTRE * weight.sum(axis=0)), *others))
-    if isinstance(policy, ActorCriticPolicy):
-        return Weights("tanh", (*_layers(policy.mlp_extractor.policy_net), *_layers(policy.action_net)), fleet)
-    return Weights("relu", _layers(policy.get_submodule("q_net")), fleet)
-
-
-def _layers(module: nn.Module) -> tuple[Layer, ...]:
-    return tuple(
-        Layer(layer.weight.detach().cpu().double().numpy().T.copy(), layer.bias.detach().cpu().double().numpy())
-        for layer in module.modules()
-        if isinstance(layer, nn.Linear)
-    )
+        architecture, names = "scoring", ["mlp_extractor.actor"]
+    elif isinstance(policy, ActorCriticPolicy):
+        architecture, names = "tanh", ["mlp_extractor.policy_net", "action_net"]
+    else:
+        architecture, names = "relu", ["q_net"]
+    modules = (module for name in names for module in policy.get_submodule(name).modules())
+    return architecture, [module for module in modules if isinstance(module, nn.Linear)]

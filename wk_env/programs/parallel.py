@@ -27,13 +27,17 @@ def run_jobs(
     function: Callable[[Job], Result], jobs: Sequence[Job], processes: int = 1, scheduler: str | None = None
 ) -> Iterator[tuple[Job, Result | Failure]]:
     """Yield each job with its result as it finishes. A job that fails, or kills its worker, loses no other."""
-    if check_integer("--jobs", processes) > 1 and scheduler is not None:
-        raise InputError("Give --jobs or --scheduler, not both.")
+    check_parallelism(processes, scheduler)
     if scheduler is not None:
         return _on_cluster(function, jobs, scheduler)
     if processes == 1 or not jobs:
         return ((job, _attempt(function, job)) for job in jobs)
     return _on_cores(function, jobs, processes)
+
+
+def check_parallelism(processes: int, scheduler: str | None) -> None:
+    if check_integer("--jobs", processes) > 1 and scheduler is not None:
+        raise InputError("Give --jobs or --scheduler, not both.")
 
 
 def _attempt(function: Callable[[Job], Result], job: Job) -> Result | Failure:

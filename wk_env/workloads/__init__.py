@@ -6,7 +6,7 @@ from typing import Any
 from wk_env.errors import InputError, check_choice
 from wk_env.workloads.base import DEFAULT_FLEET, Workload
 from wk_env.workloads.hard import GapRecursive, GapTwoClass, VertexCover
-from wk_env.workloads.synthetic import Bursts, Cyclic, Drift, Markov, Revisit, Scan, Uniform, Zipf
+from wk_env.workloads.synthetic import Bursts, Cyclic, Drift, Markov, Mixed, Revisit, Scan, Uniform, Zipf
 from wk_env.workloads.windows import TraceWindows
 
 __all__ = [
@@ -17,6 +17,7 @@ __all__ = [
     "GapRecursive",
     "GapTwoClass",
     "Markov",
+    "Mixed",
     "Revisit",
     "Scan",
     "TraceWindows",
@@ -36,6 +37,7 @@ _BY_NAME: dict[str, Any] = {
     "markov": Markov,
     "bursts": Bursts,
     "revisit": Revisit,
+    "mixed": Mixed,
     "vertex-cover": VertexCover,
     "gap-two-class": GapTwoClass,
     "gap-recursive": GapRecursive,

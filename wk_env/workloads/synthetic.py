@@ -171,13 +171,40 @@ class Revisit(Zipf):
         check_size("requests of reach", check_integer("reach", self.reach))
 
     def sample(self, rng: np.random.Generator) -> np.ndarray:
+        return self.overlay(rng, self._ranks(rng, self.length))
+
+    def overlay(self, rng: np.random.Generator, requests: np.ndarray) -> np.ndarray:
+        """Add this novelty and locality to any `length` requests with ids from 0."""
         times = np.arange(self.length)
         novel = rng.random(self.length) < self.novelty
-        requests = np.where(novel, self.points + times, self._ranks(rng, self.length))
+        requests = np.where(novel, -1 - times, requests)
         sources = times - ((self.reach + 1) ** rng.random(self.length)).astype(np.int64)
         for time in np.flatnonzero(~novel & (rng.random(self.length) < self.locality) & (sources >= 0)):
             requests[time] = requests[sources[time]]
         return requests
+
+
+@dataclass(frozen=True, kw_only=True)
+class Mixed(_Synthetic):
+    """One of the other workloads with random parameters, on about `points` points, with random novelty and locality."""
+
+    def sample(self, rng: np.random.Generator) -> np.ndarray:
+        def between(low: float, high: float) -> float:
+            return float(low * (high / low) ** rng.random())
+
+        length, points = self.length, 4 + int(self.points * between(0.4, 2.5))
+        exponent, hot = between(0.3, 1.8), 1 + int(points * between(0.02, 0.2))
+        zipf = Zipf(length=length, points=points, exponent=exponent)
+        drift = Drift(length=length, points=points, exponent=exponent, period=int(between(5, 400)))
+        others = (
+            Markov(length=length, points=points, exponent=exponent, jump=between(0.2, 0.9)),
+            Bursts(length=length, points=points, hot=hot, hot_share=between(0.2, 0.7), burst_length=int(between(8, 200))),
+            Scan(length=length, points=points, exponent=exponent, share=between(0.05, 0.4)),
+        )
+        families = (zipf, zipf, drift, drift, drift, *others)
+        requests = families[int(rng.random() * len(families))].sample(rng)
+        novelty, locality = between(0.002, 0.5), between(0.02, 0.8)
+        return Revisit(length=length, novelty=novelty, locality=locality, reach=int(between(10, 2000))).overlay(rng, requests)
 
 
 def _uniform(rng: np.random.Generator, bound: int, count: int) -> np.ndarray:

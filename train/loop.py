@@ -1,0 +1,86 @@
+"""Train one run to the end of its budget, from wherever its folder has got to."""
+
+import copy
+import dataclasses
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import torch
+from stable_baselines3.common.logger import configure
+
+from baselines.learned.inference import LearnedPolicy
+from baselines.learned.network import export_weights
+from baselines.learned.run_folder import POLICY_FILE
+from train import folders
+from train.checkpoint import Progress, restore_checkpoint, rounds_done, save_checkpoint
+from train.curve import draw_curve, score_baselines
+from train.data import Validator, checksum_of, load_scenarios
+from train.learner import Learner
+from train.recipe import Recipe
+from train.stock import Stock
+from train.stopwatch import Stopwatch
+from wk_env import InputError
+from wk_env.programs.commandline import progress_bar
+from wk_env.storage import Format
+
+SUMMARY_FORMAT = Format("training summary", 1)
+
+
+def train_run(folder: Path, *, show_progress: bool = False) -> dict[str, Any]:
+    """Returns what summary.json holds."""
+    torch.set_num_threads(1)  # The networks are tiny, and one thread makes a seed give one result.
+    run, stopwatch, checkpoint = folders.read_run(folder), Stopwatch(), folder / folders.CHECKPOINT_FILE
+    with stopwatch.timing("total"):
+        scenarios = load_scenarios(run.config)
+        if checksum_of(scenarios) != run.data_checksum:
+            raise InputError(f"The training data has changed since the run {folder} began, so it cannot continue.")
+        done, validator = rounds_done(checkpoint), Validator(scenarios)
+        logger = configure(str(folder / folders.LOG_FOLDER), ["tensorboard"])
+        algorithm = Recipe if run.config.algorithm == "recipe" else Stock
+        learner: Learner = algorithm(run.config, scenarios, sitting_seed(run.config.seed, done), logger, stopwatch)
+        progress = restore_checkpoint(checkpoint, run.id, learner.policy) if done else Progress()
+        baseline_scores = score_baselines(validator)
+    for part, seconds in progress.seconds.items():
+        stopwatch.seconds[part] += seconds
+    progress.seconds = stopwatch.seconds
+
+    def export_best() -> None:
+        latest = copy.deepcopy(learner.policy.state_dict())
+        learner.policy.load_state_dict(progress.best)
+        weights = export_weights(learner.policy, scenarios[0].fleet)
+        learner.policy.load_state_dict(latest)
+        dataclasses.replace(weights, run_id=run.id).save(folder / POLICY_FILE)
+
+    try:
+        with progress_bar(hidden=not show_progress) as bar:
+            task = bar.add_task("Training", total=len(learner.rounds), completed=done)
+            for round in learner.rounds[done:]:
+                with stopwatch.timing("total"):
+                    if round.stage == "evolution" and round.progress == 0 and progress.best:
+                        learner.policy.load_state_dict(progress.best)  # PPO does not always improve on imitation.
+                    learner.train(round, progress.steps)
+                    score = validator.score(LearnedPolicy(export_weights(learner.policy, scenarios[0].fleet)))
+                    if score < progress.best_score:
+                        progress.best = copy.deepcopy(learner.policy.state_dict())
+                    progress.history.append({"stage": round.stage, "steps": progress.steps + round.steps, "score": score})
+                    logger.record("validation/cost_over_light_lru", score)
+                    logger.record("time/environment_steps", progress.steps)
+                    logger.dump(len(progress.history))
+                    save_checkpoint(checkpoint, run.id, progress, learner.policy)
+                    export_best()
+                bar.update(task, advance=1, description=f"{round.stage}, best validation {progress.best_score:.4f}")
+    finally:
+        logger.close()
+        if progress.history:
+            draw_curve(folder / folders.CURVE_FILE, progress.history, baseline_scores)
+    export_best()  # A kill may have come between the last checkpoint and its export.
+    summary = {"steps": progress.steps, "best_score": progress.best_score, "baselines": baseline_scores}
+    summary |= {"seconds": progress.seconds, "history": progress.history}
+    SUMMARY_FORMAT.write_json(folder / folders.SUMMARY_FILE, summary)
+    return summary
+
+
+def sitting_seed(seed: int, rounds: int) -> int:
+    """A resumed run gets new random numbers, since the old ones would replay the episodes that it began with."""
+    return int(np.random.SeedSequence([seed, rounds]).generate_state(1)[0]) // 2

@@ -1,0 +1,37 @@
+"""Where a run's time goes."""
+
+import contextlib
+import time
+from collections import defaultdict
+from collections.abc import Iterator
+from typing import Any
+
+from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper
+
+
+class Stopwatch:
+    def __init__(self) -> None:
+        self.seconds: dict[str, float] = defaultdict(float)
+
+    @contextlib.contextmanager
+    def timing(self, part: str, times: int = 1) -> Iterator[None]:
+        """Add the time of a block to a part, `times` over if the block is a sample that stands for so many."""
+        start = time.perf_counter()
+        try:
+            yield
+        finally:
+            self.seconds[part] += times * (time.perf_counter() - start)
+
+
+class Timed(VecEnvWrapper):
+    def __init__(self, venv: VecEnv, stopwatch: Stopwatch) -> None:
+        super().__init__(venv)
+        self._stopwatch = stopwatch
+
+    def reset(self) -> Any:
+        with self._stopwatch.timing("environment"):
+            return self.venv.reset()
+
+    def step_wait(self) -> Any:
+        with self._stopwatch.timing("environment"):
+            return self.venv.step_wait()
