@@ -1,6 +1,6 @@
 """Search for ski-rental's constants on synthetic workloads and on training traces, never on test traces.
 
-    python benchmarks/tune_ski_rental.py TRACES    # the folder that holds brightkite/ and citibike/
+python benchmarks/tune_ski_rental.py TRACES    # the folder that holds brightkite/ and citibike/
 """
 
 import sys

@@ -40,7 +40,9 @@ def attack_policy(
     deterministic = getattr(policy, "deterministic", False)
 
     def mean_cost(instance: Instance, seeds: range) -> float:
-        return statistics.fmean(rollout(policy, instance, augmentation, s).cost for s in seeds[: 1 if deterministic else None])
+        return statistics.fmean(
+            rollout(policy, instance, augmentation, s).cost for s in seeds[: 1 if deterministic else None]
+        )
 
     starts = list(_starts(policy, base, fleet, points, check_integer("--length", length, 2), seed))
     with progress_bar() as bar:
@@ -56,7 +58,11 @@ def attack_policy(
     worst.save(out, overwrite=overwrite)
     # The search favours sequences that are unlucky for its own seeds, so report on others.
     cost, optimum = mean_cost(worst, _FINAL_SEEDS), baselines.exact_optimum(worst).cost
-    kind = "exact" if deterministic else f"an estimate: the mean over {len(_FINAL_SEEDS)} seeds that the search did not use"
+    kind = (
+        "exact"
+        if deterministic
+        else f"an estimate: the mean over {len(_FINAL_SEEDS)} seeds that the search did not use"
+    )
     say(f"Worst ratio found: {cost / optimum:.4f} ({kind})")
     say(f"{name} with {fleet} costs {amount(cost)}. The exact optimum of the base fleet {base} is {amount(optimum)}.")
     say(f"Saved {len(worst):,} requests on {worst.num_points} points to {out}")
@@ -64,7 +70,9 @@ def attack_policy(
 
 def _starts(policy: Policy, base: Fleet, fleet: Fleet, points: int, length: int, seed: int) -> Iterator[np.ndarray]:
     lightest = fleet.counts[-1]
-    for count in sorted({min(size, points) for size in (lightest + 1, base.num_servers + 1, fleet.num_servers + 1, points)}):
+    for count in sorted(
+        {min(size, points) for size in (lightest + 1, base.num_servers + 1, fleet.num_servers + 1, points)}
+    ):
         yield np.arange(length) % count
         yield _always_missing(policy, base, fleet, count, length)
     yield np.random.default_rng(seed).integers(points, size=length)

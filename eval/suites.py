@@ -17,9 +17,13 @@ class Suite(NamedTuple):
 _FAMILIES = ("uniform", "zipf", "drift", "cyclic", "scan", "markov", "bursts", "revisit")
 
 SUITES = {
-    "quick-v1": Suite(tuple((f"{name}:length=400", "2@10,2@1") for name in _FAMILIES), 1, "QUICK"),
+    "quick-v1": Suite(
+        tuple((f"{name}:length=400", "2@10,2@1") for name in _FAMILIES), 1, "b55819512a96290a1c941b6b7aa83dec"
+    ),
     "standard-v1": Suite(
-        (*((name, "2@10,2@1") for name in _FAMILIES), ("zipf:points=128", "1@25,2@5,2@1")), 5, "STANDARD"
+        (*((name, "2@10,2@1") for name in _FAMILIES), ("zipf:points=128", "1@25,2@5,2@1")),
+        5,
+        "53692d2c94fcc3ee9e956379c32df709",
     ),
     "hard-v1": Suite(
         (
@@ -32,7 +36,7 @@ SUITES = {
             ("gap-recursive:shrink=3,scale=12,repeats=6", None),
         ),
         1,
-        "HARD",
+        "30e2819895df997e213bb83a732fec83",
     ),
 }
 _LATEST = {name.rpartition("-")[0]: name for name in SUITES}

@@ -76,7 +76,9 @@ def load_scenarios(config: Config, announce: Callable[[object], None] = lambda _
 
 
 def checksum_of(scenarios: list[Scenario]) -> str:
-    return digest([[i.checksum for i in (*each.pool, *(held.instance for held in each.held_out))] for each in scenarios])
+    return digest(
+        [[i.checksum for i in (*each.pool, *(held.instance for held in each.held_out))] for each in scenarios]
+    )
 
 
 def _draw(config: Config, fleet: str | None, descriptions: tuple[str, ...], scenario: int) -> Scenario:
@@ -93,7 +95,9 @@ def _draw(config: Config, fleet: str | None, descriptions: tuple[str, ...], scen
     return Scenario(pool, [HeldOut(each, 0) for each in held_out], config.augmentation)
 
 
-def _split_traces(config: Config, announce: Callable[[object], None]) -> tuple[list[np.ndarray], list[tuple[np.ndarray, int]]]:
+def _split_traces(
+    config: Config, announce: Callable[[object], None]
+) -> tuple[list[np.ndarray], list[tuple[np.ndarray, int]]]:
     """Hold out evenly spaced files if there are enough, and otherwise the end of each. No seed changes the split."""
     traces = []
     for path in find_traces(config.trace):

@@ -32,7 +32,9 @@ def read_run(folder: Path) -> RunRecord:
         return RunRecord(run["id"], Config(**normalised(run["config"], folder)), run["data"])
 
 
-def prepare_runs(out: Path, settings: dict[str, Any], seeds: int | None, *, resume: bool, overwrite: bool) -> list[Path]:
+def prepare_runs(
+    out: Path, settings: dict[str, Any], seeds: int | None, *, resume: bool, overwrite: bool
+) -> list[Path]:
     """The folders to train in: `out` itself or, for several seeds, one below it for each."""
     if resume and overwrite:
         raise InputError("Give --resume or --overwrite, not both.")
@@ -42,7 +44,9 @@ def prepare_runs(out: Path, settings: dict[str, Any], seeds: int | None, *, resu
     existing = [folder for folder in (out, *below) if (folder / RUN_FILE).exists()]
     if resume and existing:
         for folder in existing:
-            _check_unchanged(folder, {name: value for name, value in settings.items() if name != "seed" or folder == out})
+            _check_unchanged(
+                folder, {name: value for name, value in settings.items() if name != "seed" or folder == out}
+            )
         return existing
     if resume and not settings:
         raise InputError(f"There is no run to resume in {out}.")
@@ -69,7 +73,9 @@ def _check_unchanged(folder: Path, settings: dict[str, Any]) -> None:
     config = read_run(folder).config
     for name, value in settings.items():
         if getattr(config, name) != value:
-            raise InputError(f"The run {folder} has {name} = {getattr(config, name)!r}, so it cannot resume with {value!r}.")
+            raise InputError(
+                f"The run {folder} has {name} = {getattr(config, name)!r}, so it cannot resume with {value!r}."
+            )
 
 
 def _clear(folder: Path) -> None:

@@ -63,7 +63,9 @@ def train_run(folder: Path, *, show_progress: bool = False) -> dict[str, Any]:
                     score = validator.score(LearnedPolicy(export_weights(learner.policy, scenarios[0].fleet)))
                     if score < progress.best_score:
                         progress.best = copy.deepcopy(learner.policy.state_dict())
-                    progress.history.append({"stage": round.stage, "steps": progress.steps + round.steps, "score": score})
+                    progress.history.append(
+                        {"stage": round.stage, "steps": progress.steps + round.steps, "score": score}
+                    )
                     logger.record("validation/cost_over_light_lru", score)
                     logger.record("time/environment_steps", progress.steps)
                     logger.dump(len(progress.history))

@@ -27,7 +27,9 @@ _LARGEST_PENALTY = 1000.0  # in light moves
 
 
 class Recipe:
-    def __init__(self, config: Config, scenarios: list[Scenario], seed: int, logger: Logger, stopwatch: Stopwatch) -> None:
+    def __init__(
+        self, config: Config, scenarios: list[Scenario], seed: int, logger: Logger, stopwatch: Stopwatch
+    ) -> None:
         self._scenarios, self._stopwatch, self._reward = scenarios, stopwatch, config.reward or "cost"
         self._rng = np.random.default_rng(seed)
         servers = [scenario.fleet.num_servers for scenario in scenarios]
@@ -58,7 +60,9 @@ class Recipe:
             # A model is tied to one observation shape, so each fleet has its own. They share every parameter.
             model.policy.mlp_extractor, model.policy.optimizer = self.policy.mlp_extractor, self.policy.optimizer
 
-        reinforcement = split_into_rounds("ppo", steps * (1 - config.imitation), self._steps_per_tick * _ROLLOUT_STEPS, 10)
+        reinforcement = split_into_rounds(
+            "ppo", steps * (1 - config.imitation), self._steps_per_tick * _ROLLOUT_STEPS, 10
+        )
         left = steps - sum(each.steps for each in reinforcement) if config.imitation else 0
         imitation = split_into_rounds("imitation", max(left, config.imitation > 0), self._steps_per_tick, 20)
         generations = steps * config.evolution / (48 * np.mean([np.mean([len(i) for i in s.pool]) for s in scenarios]))

@@ -17,7 +17,9 @@ _REPLAY_BYTES = 10**9
 
 
 class Stock:
-    def __init__(self, config: Config, scenarios: list[Scenario], seed: int, logger: Logger, stopwatch: Stopwatch) -> None:
+    def __init__(
+        self, config: Config, scenarios: list[Scenario], seed: int, logger: Logger, stopwatch: Stopwatch
+    ) -> None:
         (scenario,) = scenarios
         steps = config.steps or _DEFAULT_STEPS
         task = {"instance": scenario.pool, "augmentation": scenario.augmentation, "reward": config.reward or "ratio"}

@@ -61,7 +61,9 @@ def new_history(num_points: int, batch: tuple[int, ...] = ()) -> History:
     clock = np.zeros((*batch, 3))
     clock[..., _PREVIOUS] = NO_REQUEST
     points = (*batch, num_points)
-    return History(np.zeros((*points, _LANES), np.float32), np.zeros(points, np.int32), np.full(points, -1, np.int32), clock)
+    return History(
+        np.zeros((*points, _LANES), np.float32), np.zeros(points, np.int32), np.full(points, -1, np.int32), clock
+    )
 
 
 @kernel

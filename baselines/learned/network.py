@@ -122,7 +122,9 @@ def load_model(source: PathLike, env: Any) -> PPO | DQN:
     loaded = model or (PPO if weights.architecture == "tanh" else DQN)("MlpPolicy", env, device="cpu")
     for linear, layer in zip(_acting_layers(loaded.policy)[1], layers, strict=True):
         if linear.weight.shape != layer.weight.T.shape:
-            raise InputError(f"{source} was trained for the fleet {weights.fleet}, which this environment does not have.")
+            raise InputError(
+                f"{source} was trained for the fleet {weights.fleet}, which this environment does not have."
+            )
         linear.load_state_dict({"weight": torch.from_numpy(layer.weight.T), "bias": torch.from_numpy(layer.bias)})
     return loaded
 

@@ -60,7 +60,9 @@ class Weights:
             "fleet": self.fleet and str(self.fleet),
             "run_id": self.run_id,
         }
-        arrays = {f"{name}_{i}": array for i, layer in enumerate(self.layers) for name, array in layer._asdict().items()}
+        arrays = {
+            f"{name}_{i}": array for i, layer in enumerate(self.layers) for name, array in layer._asdict().items()
+        }
         _FORMAT.write_archive(path, header, arrays)
 
     @classmethod

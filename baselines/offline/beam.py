@@ -83,7 +83,11 @@ def _advance(search: Search, start: int, stop: int, alive: int) -> int:
     width = len(search.even.cost)
     most = width * len(search.visits.weights) * _VICTIMS
     moves = Moves(
-        np.empty(most), np.empty(most, np.uint64), np.empty(most, np.int64), np.empty(most, np.int64), np.empty(most, np.int64)
+        np.empty(most),
+        np.empty(most, np.uint64),
+        np.empty(most, np.int64),
+        np.empty(most, np.int64),
+        np.empty(most, np.int64),
     )
     table_size = 1
     while table_size < 4 * width:
@@ -162,10 +166,16 @@ def _keep_best(
         seen[slot], seen_at[slot] = fingerprint, visit
         state, mover, j = moves.state[move], moves.server[move], moves.weight_class[move]
         for server in range(new.worth.shape[1]):
-            new.needed_at[alive, server], new.worth[alive, server] = old.needed_at[state, server], old.worth[state, server]
+            new.needed_at[alive, server], new.worth[alive, server] = (
+                old.needed_at[state, server],
+                old.worth[state, server],
+            )
         new.cost[alive], new.fingerprint[alive] = old.cost[state], fingerprint
         if mover >= 0:
-            new.needed_at[alive, mover], new.worth[alive, mover] = search.visits.following[visit], search.worth[visit, j]
+            new.needed_at[alive, mover], new.worth[alive, mover] = (
+                search.visits.following[visit],
+                search.worth[visit, j],
+            )
             new.cost[alive] += search.visits.weights[j]
         search.parent[visit, alive], search.served_by[visit, alive] = state, j
         alive += 1

@@ -38,7 +38,9 @@ def _classes_of(run: Run, visits: Visits) -> np.ndarray:
 
 
 @compiled
-def _belady(visits: Visits, classes: np.ndarray, class_of: np.ndarray, position: np.ndarray, heaps: Heaps) -> np.ndarray:
+def _belady(
+    visits: Visits, classes: np.ndarray, class_of: np.ndarray, position: np.ndarray, heaps: Heaps
+) -> np.ndarray:
     never, shape = len(visits.point), (len(visits.weights), len(visits.first))
     needed_at, next_need = np.full(shape, never, np.int32), np.empty(never, np.int32)
     for visit in range(never - 1, -1, -1):

@@ -20,11 +20,11 @@ from wk_env.dynamics import NOBODY, PARKED, Board
 
 
 class Tuning(NamedTuple):
-    memory_per_server: float = 40.0  # visits over which worth and rent decay, per server
-    bonus: float = 4.0  # the worth of a point that was visited just now
-    bonus_per_server: float = 2.0  # the age in visits, per server, at which half of that is left
-    price: float = 0.5  # the share of a server's extra weight that the rent must cover
-    margin: float = 1.0  # the share of it that the gain in worth must cover
+    memory_per_server: float = 38.44  # visits over which worth and rent decay, per server
+    bonus: float = 20.53  # the worth of a point that was visited just now
+    bonus_per_server: float = 0.05  # the age in visits, per server, at which half of that is left
+    price: float = 0.88  # the share of a server's extra weight that the rent must cover
+    margin: float = 1.18  # the share of it that the gain in worth must cover
 
 
 class Memory(NamedTuple):

@@ -110,7 +110,9 @@ def _files_read() -> Iterator[set[str]]:
         with contextlib.suppress(ValueError):
             path = importlib.util.source_from_cache(path)
         file = Path(path).resolve()
-        installed = any(file.is_relative_to(root) for root in (sys.prefix, sys.base_prefix, "/proc", "/sys", *_PACKAGES))
+        installed = any(
+            file.is_relative_to(root) for root in (sys.prefix, sys.base_prefix, "/proc", "/sys", *_PACKAGES)
+        )
         if file.is_file() and not installed and file.suffix not in (".nbi", ".nbc"):
             found.add(str(file))
 

@@ -49,7 +49,10 @@ def leaderboard(results: Results, augmentation: str) -> list[Standing]:
     own_lower, own_upper = bounds(results, augmentation)
     costs = {
         contender.name: np.array(
-            [np.mean([run.values["cost"] for run in results.runs(i, augmentation, contender).values()]) for i in instances]
+            [
+                np.mean([run.values["cost"] for run in results.runs(i, augmentation, contender).values()])
+                for i in instances
+            ]
         )
         for contender in contenders
     }

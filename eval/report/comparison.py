@@ -76,5 +76,6 @@ def _figure_sections(results: Results, boards: figures.Boards) -> list[Section]:
         ),
     )
     return [
-        Section(title, [text], figure=figure, figure_name=title.lower().replace(" ", "-")) for title, text, figure in drawn
+        Section(title, [text], figure=figure, figure_name=title.lower().replace(" ", "-"))
+        for title, text, figure in drawn
     ]

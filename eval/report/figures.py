@@ -45,7 +45,9 @@ def cumulative_cost(results: Results, instance: Instance, augmentation: str, boa
     for standing in board:
         runs = results.runs(instance, augmentation, standing.contender).values()
         curve = np.append(0, np.mean([run.arrays["cumulative"] for run in runs], axis=0))
-        lines += axes.plot(times, curve, color=_colour(results.plan.contenders.index(standing.contender)), linewidth=1.3)
+        lines += axes.plot(
+            times, curve, color=_colour(results.plan.contenders.index(standing.contender)), linewidth=1.3
+        )
         finals.append(curve[-1])
     lines += axes.plot(times, np.append(0, offline["cumulative"]), color="black", linestyle="--")
     # Keep the good policies apart, at the price of letting the worst leave the frame.
@@ -78,7 +80,9 @@ def cost_by_class(results: Results, augmentation: str, board: list[Standing]) ->
 
 def timelines(results: Results, instance: Instance, augmentation: str, board: list[Standing]) -> Figure:
     fleet = instance.fleet.augment(augmentation)
-    shown = sorted(board, key=lambda each: each.contender.optional and each.contender.name != "primal-dual")[:_TIMELINES]
+    shown = sorted(board, key=lambda each: each.contender.optional and each.contender.name != "primal-dual")[
+        :_TIMELINES
+    ]
     panels: list[tuple[str, Fleet, Outcome]] = [(_OFFLINE, instance.fleet, results.bracket(instance))]
     for standing in shown:
         first_run = next(iter(results.runs(instance, augmentation, standing.contender).values()))

@@ -21,7 +21,9 @@ def online_table(results: Results, augmentation: str, standings: list[Standing])
     rows = []
     for each in standings:
         row = [each.contender.name, amount(each.total_cost), span(*each.mean_ratio), _interval(each.interval, ".3f")]
-        row += [span(*each.worst_ratio), span(*each.total_ratio)] + [span(*each.own_fleet_ratio)] * (augmentation != "1")
+        row += [span(*each.worst_ratio), span(*each.total_ratio)] + [span(*each.own_fleet_ratio)] * (
+            augmentation != "1"
+        )
         if each.paired:
             difference = f"{each.paired.difference:+.3f} {_interval(each.paired.interval, '+.3f')}"
             row += [difference.strip(), "/".join(map(str, each.paired[2:]))]
@@ -54,7 +56,11 @@ def instance_table(results: Results) -> Table:
     for instance in results.plan.instances:
         values = results.bracket(instance).values
         rounded = values["rounded"]
-        rounding = f"{amount(rounded['cost'])} with {fleet_text(rounded['servers'], instance.fleet.weights)}" if rounded else ""
+        rounding = (
+            f"{amount(rounded['cost'])} with {fleet_text(rounded['servers'], instance.fleet.weights)}"
+            if rounded
+            else ""
+        )
         sizes = [f"{len(instance):,}", f"{instance.num_points:,}"]
         bracket = [bound_below(values["lower"]), bound_above(values["cost"])]
         rows.append([instance.name, str(instance.fleet), values["method"], *sizes, *bracket, rounding])

@@ -71,7 +71,9 @@ def csv_text(columns: Sequence[str], rows: Sequence[Mapping[str, object]]) -> st
     writer.writerow(columns)
     for row in rows:
         cells = (row[column] for column in columns)
-        writer.writerow(f"'{cell}" if isinstance(cell, str) and re.match(r"\s*[=+@-]", cell) else cell for cell in cells)
+        writer.writerow(
+            f"'{cell}" if isinstance(cell, str) and re.match(r"\s*[=+@-]", cell) else cell for cell in cells
+        )
     return buffer.getvalue()
 
 

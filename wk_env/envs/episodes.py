@@ -25,7 +25,9 @@ class Episodes:
         self.num_actions = fleet.num_classes if by_class else fleet.num_servers
         self.instances: dict[int, Instance] = {}
         self._optima: dict[int, float | None] = {}
-        self._rules = Rules(fleet.server_weights, np.array(fleet.class_starts), constants_for(fleet), by_class, skip_hits)
+        self._rules = Rules(
+            fleet.server_weights, np.array(fleet.class_starts), constants_for(fleet), by_class, skip_hits
+        )
         self._row_shape = (fleet.num_servers, NUM_FEATURES)
         self._batch = self._allocate(1, 1)
 

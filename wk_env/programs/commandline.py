@@ -20,7 +20,9 @@ ColumnFlag = Annotated[
 ]
 FormatFlag = Annotated[
     str | None,
-    typer.Option(help="text, csv, tsv, npy, oracleGeneral, twitter or msr. Detected if absent.", rich_help_panel=_TRACES),
+    typer.Option(
+        help="text, csv, tsv, npy, oracleGeneral, twitter or msr. Detected if absent.", rich_help_panel=_TRACES
+    ),
 ]
 HeaderFlag = Annotated[
     bool | None,
@@ -60,9 +62,17 @@ def printable(text: str) -> str:
     return "".join(char if char.isprintable() or char == "\n" else ascii(char)[1:-1] for char in text)
 
 
-def progress_bar(*, hidden: bool = False) -> Progress:
+def progress_bar(*, hidden: bool = False, animated: bool = True) -> Progress:
+    """Without `animated` there is no background thread to disturb a timing."""
     columns = TextColumn("{task.description}", markup=False), BarColumn(), MofNCompleteColumn()
-    return Progress(*columns, TimeElapsedColumn(), TimeRemainingColumn(), console=Console(stderr=True), disable=hidden)
+    return Progress(
+        *columns,
+        TimeElapsedColumn(),
+        TimeRemainingColumn(),
+        console=Console(stderr=True),
+        disable=hidden,
+        auto_refresh=animated,
+    )
 
 
 def _repeat_flags(arguments: list[str]) -> list[str]:

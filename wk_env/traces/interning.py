@@ -67,7 +67,9 @@ def _equal(first: np.ndarray, second: np.ndarray) -> bool:
 
 
 @kernel
-def _intern(arena: np.ndarray, bounds: np.ndarray, table: np.ndarray, count: int, keys: Keys, labels: np.ndarray) -> int:
+def _intern(
+    arena: np.ndarray, bounds: np.ndarray, table: np.ndarray, count: int, keys: Keys, labels: np.ndarray
+) -> int:
     for index in range(len(labels)):
         key = keys.data[keys.starts[index] : keys.ends[index]]
         slot = _home(key, table)

@@ -8,12 +8,11 @@ from dataclasses import dataclass
 from wk_env.traces.source import TraceError
 
 ID_NAMES = frozenset(
-    "id ids key keys lbn lba objid object objectid page pageid point block blockid item itemid request requests "
-    "location locationid station stationid address url".split()
+    ["id", "ids", "key", "keys", "lbn", "lba", "objid", "object", "objectid", "page", "pageid", "point", "block", "blockid", "item", "itemid", "request", "requests", "location", "locationid", "station", "stationid", "address", "url"]
 )
 _DELIMITERS = "\t;,|"
 _NUMBER = re.compile(r"[-+]?(\d[\d.,]*|\.\d+)([eE][-+]?\d+)?|0[xX][0-9a-fA-F]+")
-_TWITTER_OPERATIONS = frozenset("get gets set add replace cas append prepend delete incr decr".split())
+_TWITTER_OPERATIONS = frozenset(["get", "gets", "set", "add", "replace", "cas", "append", "prepend", "delete", "incr", "decr"])
 
 Row = list[str]
 
@@ -29,7 +28,9 @@ class Layout:
     header: tuple[str, ...] = ()
 
 
-def detect_layout(head: bytes, suffix: str, format: str | None, column: str | int | None, header: bool | None) -> Layout:
+def detect_layout(
+    head: bytes, suffix: str, format: str | None, column: str | int | None, header: bool | None
+) -> Layout:
     lines = _decode(head).split("\n")[:2000]
     start = next((number for number, line in enumerate(lines) if line.strip()), 0)
     if declared := re.fullmatch(r'"?sep=(.)"?', lines[start].strip(" ")):  # Excel's way to name the delimiter
@@ -69,7 +70,9 @@ def _decode(head: bytes) -> str:
 def _split(lines: list[str], delimiter: str) -> dict[int, Row]:
     """The rows that hold anything, by the number of lines before each."""
     if not delimiter:
-        return {number: [line.strip().strip('"').strip()] for number, line in enumerate(lines) if line.strip(' \t"\xa0')}
+        return {
+            number: [line.strip().strip('"').strip()] for number, line in enumerate(lines) if line.strip(' \t"\xa0')
+        }
     reader, rows, start = csv.reader(map(str.strip if delimiter == " " else str, lines), **dialect(delimiter)), {}, 0
     try:
         for row in reader:
@@ -146,7 +149,9 @@ def _is_title(row: Row, width: int) -> bool:
     filled = sum(map(bool, row))
     if row[0].startswith("#") and len(row) != width:
         return True
-    return not _is_number(row[0]) and (len(row) < width or (filled == 1 and bool(row[0]) and (width > 2 or " " in row[0])))
+    return not _is_number(row[0]) and (
+        len(row) < width or (filled == 1 and bool(row[0]) and (width > 2 or " " in row[0]))
+    )
 
 
 def _find_column(first: Row, others: list[Row], column: str | int | None, header: bool | None) -> int:
@@ -163,7 +168,11 @@ def _find_column(first: Row, others: list[Row], column: str | int | None, header
         if not 0 <= int(column) < len(first):
             raise TraceError(f"there is no column {column}: it has columns 0 to {len(first) - 1}")
         return int(column)
-    filled = [index for index in range(len(first)) if any(row[index : index + 1] not in ([], [""]) for row in (first, *others))]
+    filled = [
+        index
+        for index in range(len(first))
+        if any(row[index : index + 1] not in ([], [""]) for row in (first, *others))
+    ]
     named = [index for index, cell in enumerate(first) if _plain(cell) in ID_NAMES and header is not False]
     # A column called "id" often numbers the rows, which would make every request a new point.
     if len(named) == 1 and len(filled) > 1 and _plain(first[named[0]]) in ("id", "request"):
@@ -191,7 +200,9 @@ def _has_header(first: Row, others: list[Row], index: int, is_table: bool) -> bo
     odd_one_out = not any(map(str.isdigit, cell)) and all(any(map(str.isdigit, other)) for other in columns[index])
     looks_like_others = any(map(str.isdigit, cell)) or not others
     if (odd_one_out and others) or ((is_table or len(first) > 1) and not looks_like_others):
-        raise TraceError(f"it is not clear whether {cell!r} is a header or a request. Say so with --header or --no-header")
+        raise TraceError(
+            f"it is not clear whether {cell!r} is a header or a request. Say so with --header or --no-header"
+        )
     return False
 
 

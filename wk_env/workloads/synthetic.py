@@ -198,13 +198,17 @@ class Mixed(_Synthetic):
         drift = Drift(length=length, points=points, exponent=exponent, period=int(between(5, 400)))
         others = (
             Markov(length=length, points=points, exponent=exponent, jump=between(0.2, 0.9)),
-            Bursts(length=length, points=points, hot=hot, hot_share=between(0.2, 0.7), burst_length=int(between(8, 200))),
+            Bursts(
+                length=length, points=points, hot=hot, hot_share=between(0.2, 0.7), burst_length=int(between(8, 200))
+            ),
             Scan(length=length, points=points, exponent=exponent, share=between(0.05, 0.4)),
         )
         families = (zipf, zipf, drift, drift, drift, *others)
         requests = families[int(rng.random() * len(families))].sample(rng)
         novelty, locality = between(0.002, 0.5), between(0.02, 0.8)
-        return Revisit(length=length, novelty=novelty, locality=locality, reach=int(between(10, 2000))).overlay(rng, requests)
+        return Revisit(length=length, novelty=novelty, locality=locality, reach=int(between(10, 2000))).overlay(
+            rng, requests
+        )
 
 
 def _uniform(rng: np.random.Generator, bound: int, count: int) -> np.ndarray:

@@ -1,0 +1,1 @@
+"""wk-eval paper: each theorem beside measurements."""

@@ -1,0 +1,1 @@
+"""wk-eval speed: ratios measured side by side in one run."""

@@ -1,0 +1,53 @@
+"""Steps a second with random actions, resets included."""
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+
+from eval.speed.timing import Ratio, median_seconds
+from wk_env.envs.registration import DEFAULT_ID
+
+_NUM_ENVS = 256
+_SINGLE_STEPS, _VECTOR_STEPS = 30_000, 1001  # One episode and its reset, for the vector forms.
+
+
+def measure_environments(repeats: int) -> Iterator[Ratio]:
+    # The warm-up meets most of the pool, so the default reward's denominators are cached, as they are in training.
+    seconds = median_seconds(repeats, _single(gym.make(DEFAULT_ID)), _single(gym.make("CartPole-v1")))
+    ours, cartpole = (_SINGLE_STEPS / each for each in seconds)
+    yield Ratio("Single environment / CartPole-v1", ours, cartpole, "steps/s", 1, at_least=True)
+
+    rivals = (
+        gym.make_vec(DEFAULT_ID, _NUM_ENVS),
+        gym.make_vec("CartPole-v1", _NUM_ENVS, "vector_entry_point"),
+        gym.make_vec(DEFAULT_ID, _NUM_ENVS, "sync"),
+    )
+    ours, cartpole, sync = (_NUM_ENVS * _VECTOR_STEPS / each for each in median_seconds(repeats, *map(_vector, rivals)))
+    yield Ratio("256 environments / native vector CartPole", ours, cartpole, "steps/s", 1, at_least=True)
+    yield Ratio("256 environments / SyncVectorEnv over ours", ours, sync, "steps/s", 20, at_least=True)
+
+
+def _single(env: Any) -> Callable[[], None]:
+    actions = np.random.default_rng(0).integers(env.action_space.n, size=_SINGLE_STEPS).tolist()
+    env.reset(seed=0)
+
+    def run() -> None:
+        for action in actions:
+            _, _, terminated, truncated, _ = env.step(action)
+            if terminated or truncated:
+                env.reset()
+
+    return run
+
+
+def _vector(envs: Any) -> Callable[[], None]:
+    batches = np.random.default_rng(0).integers(envs.single_action_space.n, size=(_VECTOR_STEPS, _NUM_ENVS))
+    envs.reset(seed=0)
+
+    def run() -> None:
+        for actions in batches:
+            envs.step(actions)
+
+    return run

@@ -1,0 +1,82 @@
+import gymnasium as gym
+import numpy as np
+import pytest
+from sb3_contrib import MaskablePPO
+from stable_baselines3 import A2C, DQN, PPO
+
+import baselines
+from baselines.learned.inference import LearnedPolicy
+from baselines.learned.model_policy import ModelPolicy
+from baselines.learned.network import ServerScoringPolicy, export_weights, load_model
+from baselines.learned.weights import Layer, Weights
+from wk_env import InputError, make_workload, rollout
+
+INSTANCE = make_workload("revisit:length=400").instance()
+
+
+def make_env(instance=INSTANCE, **options):
+    return gym.make("WeightedKServer-v0", instance=instance, reward="cost", **options)
+
+
+def decisions(policy, instance=INSTANCE):
+    return rollout(policy, instance, "paper").servers.tolist()
+
+
+@pytest.mark.parametrize(
+    ("algorithm", "network"),
+    [(PPO, ServerScoringPolicy), (A2C, ServerScoringPolicy), (PPO, "MlpPolicy"), (DQN, "MlpPolicy")],
+)
+def test_exported_weights_decide_as_the_model_does(tmp_path, algorithm, network):
+    options = {"n_steps": 64} if algorithm is PPO else {}
+    model = algorithm(network, make_env(), seed=0, **options).learn(128)
+    export_weights(model.policy, INSTANCE.fleet.augment("paper")).save(tmp_path / "weights.npz")
+    expected = decisions(ModelPolicy(model))
+    assert len(set(expected)) > 1
+    assert decisions(baselines.make(tmp_path / "weights.npz")) == expected
+    assert decisions(baselines.make(model)) == expected
+    assert decisions(ModelPolicy(load_model(tmp_path / "weights.npz", make_env()))) == expected
+
+
+@pytest.mark.parametrize("fleet", ["1@1", "2@10,2@1", "1@1e9,2@5,3@1"])
+def test_one_model_serves_any_fleet(fleet):
+    instance = INSTANCE.with_fleet(fleet)
+    model = load_model("pretrained", make_env(instance))
+    assert decisions(ModelPolicy(model), instance) == decisions(baselines.make("pretrained"), instance)
+
+
+def test_scoring_model_survives_sb3s_own_saving(tmp_path):
+    model = PPO(ServerScoringPolicy, make_env(), policy_kwargs={"width": 6}, seed=0)
+    model.save(tmp_path / "model")
+    assert decisions(baselines.make(PPO.load(tmp_path / "model"))) == decisions(baselines.make(model))
+
+
+def test_a_model_of_classes_costs_what_it_does_in_the_environment():
+    env = make_env(action="class")
+    model = MaskablePPO("MlpPolicy", env, seed=1)
+    observation, ended = env.reset()[0], False
+    while not ended:
+        observation, _, ended, _, info = env.step(model.predict(observation, deterministic=True)[0])
+    assert rollout(baselines.make(model), INSTANCE, "paper").cost == info["cost"]
+
+
+def test_mismatches_are_named():
+    model = PPO("MlpPolicy", make_env())
+    for policy in (baselines.make(model), LearnedPolicy(export_weights(model.policy, INSTANCE.fleet.augment("paper")))):
+        with pytest.raises(InputError, match="fleet"):
+            rollout(policy, INSTANCE)
+    with pytest.raises(InputError, match="action='server'"):
+        PPO(ServerScoringPolicy, make_env(action="class"))
+    first, *others = baselines.make("pretrained").weights.layers
+    for broken, cause in (
+        (Layer(first.weight[1:], first.bias), "shapes"),
+        (Layer(first.weight, first.bias * np.nan), "finite"),
+    ):
+        with pytest.raises(InputError, match=cause):
+            Weights("scoring", (broken, *others))
+
+
+def test_pretrained_beats_the_hand_rules_on_unseen_synthetic_instances():
+    unseen = [make_workload("mixed:length=2000").instance("1@20,2@4,3@1", seed) for seed in range(12)]
+    names = ("pretrained", "ski-rental", "light-lru")
+    costs = [sum(rollout(baselines.make(name), each).cost for each in unseen) for name in names]
+    assert costs == sorted(costs)

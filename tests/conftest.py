@@ -1,0 +1,44 @@
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+settings.register_profile(
+    "seeded", derandomize=True, database=None, deadline=None, max_examples=60, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def traces():
+    """The public traces, which are not part of the repository."""
+    folder = Path(os.environ.get("WK_TRACES", Path(__file__).parents[2] / "shared" / "traces"))
+    if not folder.is_dir():
+        pytest.skip("set WK_TRACES to the folder of the public traces")
+    return folder
+
+
+@pytest.fixture
+def program(capsys):
+    """Run a program's `main` in this process. Returns its exit status, output and error output."""
+
+    def run(main, *arguments):
+        with pytest.raises(SystemExit) as exit_info:
+            main([str(argument) for argument in arguments])
+        return (exit_info.value.code or 0, *capsys.readouterr())
+
+    return run
+
+
+@pytest.fixture
+def subprogram(tmp_path):
+    """Run an installed program, or "python", as a user would in a folder of their own."""
+
+    def run(name, *arguments, env=None):
+        command = [Path(sys.executable).with_name(name), *map(str, arguments)]
+        return subprocess.run(command, cwd=tmp_path, env=os.environ | (env or {}), capture_output=True, text=True)
+
+    return run

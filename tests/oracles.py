@@ -1,0 +1,109 @@
+"""Slow, literal versions of what the product computes cleverly. They share no code with it."""
+
+import math
+
+import cvxpy as cp
+import numpy as np
+
+
+def brute_force_optimum(instance):
+    """Try every server at every request, including moves onto a point that is already covered."""
+    weights, costs = instance.fleet.server_weights.tolist(), {tuple(instance.initial.tolist()): 0.0}
+    for point in instance.requests.tolist():
+        following = {}
+        for positions, cost in costs.items():
+            for server, weight in enumerate(weights):
+                moved = list(positions)
+                moved[server] = point
+                moved = tuple(at for _, at in sorted(zip((-w for w in weights), moved, strict=True)))
+                total = cost + weight * (positions[server] != point)
+                following[moved] = min(total, following.get(moved, math.inf))
+        costs = following
+    return min(costs.values())
+
+
+def literal_lp(instance, **highs_options):
+    """The paper's time-indexed LP, with a variable for every point, class and time."""
+    length, cost, constraints, covered = len(instance), 0, [], 0
+    for j, (weight, count) in enumerate(zip(instance.fleet.weights, instance.fleet.counts, strict=True)):
+        start = np.zeros((1, instance.num_points))
+        for point in instance.initial[instance.fleet.server_classes == j]:
+            start[0, point] += point >= 0
+        mass = cp.Variable((length, instance.num_points), nonneg=True)
+        before = cp.vstack([start, mass[:-1]]) if length > 1 else start
+        cost += weight * cp.sum(cp.pos(mass - before))
+        constraints.append(cp.sum(mass, axis=1) <= count)
+        covered += mass[np.arange(length), instance.requests]
+    problem = cp.Problem(cp.Minimize(cost), [*constraints, covered >= 1])
+    return problem.solve(solver=cp.HIGHS, canon_backend=cp.SCIPY_CANON_BACKEND, highs_options=highs_options)
+
+
+def plain_rule(name, instance, fleet):
+    """The schedule of a deterministic rule, by scanning all servers."""
+    weights, positions = fleet.server_weights.tolist(), instance.start_positions(fleet).tolist()
+    servers = range(len(weights))
+    used = [s - len(weights) * (2 if positions[s] < 0 else 1) for s in servers]
+    moved, paid, credit, schedule = list(used), [0.0] * len(weights), list(weights), []
+    rank = {
+        "lru": lambda s: used[s],
+        "fifo": lambda s: moved[s],
+        "light-lru": lambda s: (weights[s], used[s]),
+        "balance": lambda s: (paid[s] + weights[s], weights[s], moved[s]),
+        "greedy-dual": lambda s: (credit[s], weights[s], used[s]),
+    }[name]
+    for time, point in enumerate(instance.requests.tolist()):
+        if point in positions:
+            server = max(s for s in servers if positions[s] == point)
+        else:
+            server = min(servers, key=rank)
+            credit[:] = [each - credit[server] for each in credit]
+            positions[server], moved[server] = point, time
+            paid[server] += weights[server]
+        used[server], credit[server] = time, weights[server]
+        schedule.append(server)
+    return schedule
+
+
+def plain_observation(fleet, positions, history, request):
+    """`history` lists (point, missed) for the requests so far."""
+    visits = [entry for index, entry in enumerate(history) if index == 0 or history[index - 1][0] != entry[0]]
+    now = len(visits)
+
+    def describe(point):
+        times = [time for time, (visited, _) in enumerate(visits) if visited == point]
+        if not times:
+            return [0.0] * 8
+        amounts = [scale / (now - times[-1]) for scale in (4, 128)]
+        amounts += [sum(math.exp((time - now) / scale) for time in times) for scale in (8, 32, 128, 1024, 8192)]
+        amounts.append(sum(visits[time][1] * math.exp((time - now) / 128) for time in times))
+        return [amount / (amount + half) for amount, half in zip(amounts, (1, 1, 1, 2, 4, 8, 16, 2), strict=True)]
+
+    successors = [visits[time + 1][0] for time in range(now - 1) if visits[time][0] == request]
+    miss_rate = sum(missed / 64 * (63 / 64) ** (now - 1 - time) for time, (_, missed) in enumerate(visits))
+    weights, rows = fleet.server_weights.tolist(), []
+    for weight, point in zip(weights, positions, strict=True):
+        log, peers, lighter = math.log(weight / min(weights)), weights.count(weight), sum(w < weight for w in weights)
+        row = [min(weights) / weight, log / (log + 3), peers / (peers + 8), lighter / (lighter + 8)]
+        row += [point < 0, point == request, [point] == successors[-1:]]
+        rows.append([*row, *describe(point), *describe(request), miss_rate, now / (now + 256)])
+    return np.array(rows)
+
+
+def euler_fractional_cost(instance, step=2e-4):
+    """The paper's differential equation in small explicit steps, with all servers parked at the start."""
+    weights, delta = np.array(instance.fleet.weights), 1 / (2 * instance.fleet.num_classes)
+    counts = [2 * len(weights) * count for count in instance.fleet.counts]
+    z, cost = np.ones((len(weights), instance.num_points + max(counts))), 0.0
+    for j, count in enumerate(counts):
+        z[j, -count:] = 1 - delta
+    for point in instance.requests:
+        while (z[:, point] > 1 - delta + 1e-12).all():
+            support = z < 1
+            support[:, point] = False
+            rates = support * (z + delta) / (weights * support.sum(axis=1))[:, None]
+            duration = min(step * weights.min(), *((z[:, point] - 1 + delta) / rates.sum(axis=1)))
+            moved = np.minimum(rates * duration, 1 - z)
+            z += moved
+            z[:, point] -= moved.sum(axis=1)
+            cost += weights @ moved.sum(axis=1) / delta
+    return cost

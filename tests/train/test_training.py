@@ -1,0 +1,170 @@
+import json
+import pickle
+import signal
+import subprocess
+import sys
+import time
+
+import numpy as np
+import pytest
+
+import baselines
+from train.checkpoint import rounds_done
+from train.cli import main
+from train.config import Config
+from train.data import load_scenarios
+from train.hindsight import WithHindsight
+from train.imitation import Teacher
+from train.loop import sitting_seed
+from wk_env import InputError, make_workload, rollout
+from wk_env.sb3 import WeightedKServerVecEnv
+
+TINY = ("--fleet", "1@5,1@1", "--workload", "zipf:length=150,points=20", "--steps")
+
+
+def summary(folder):
+    return json.loads((folder / "summary.json").read_text())
+
+
+@pytest.fixture
+def tiny_run(program, tmp_path):
+    assert program(main, *TINY, 128, "--out", tmp_path / "run")[0] == 0
+    return tmp_path / "run"
+
+
+def test_the_recipe_learns(program, tmp_path):
+    assert (
+        program(main, "--fleet", "2@10,2@1", "--workload", "zipf:length=500", "--steps", 30_000, "--out", tmp_path)[0]
+        == 0
+    )
+    unseen = [make_workload("zipf:length=500").instance(seed=seed) for seed in range(5)]
+    learned, *others = (
+        sum(rollout(baselines.make(name), each, "paper").cost for each in unseen)
+        for name in (tmp_path, "primal-dual", "light-lru")
+    )
+    assert learned < 0.95 * min(others)
+    result = summary(tmp_path)
+    assert result["steps"] == 30_000
+    assert list(dict.fromkeys(entry["stage"] for entry in result["history"])) == ["imitation", "ppo", "evolution"]
+    assert (tmp_path / "curve.png").stat().st_size > 0
+    assert any((tmp_path / "tensorboard").iterdir())
+
+
+def test_following_the_teacher_is_optimal_for_paging():
+    (scenario,) = load_scenarios(Config(fleet=("4@1",), workload=("zipf:length=300",), augmentation="1", pool=1))
+    envs = WeightedKServerVecEnv(1, instance=scenario.pool, augmentation=1, reward="cost", flatten=False)
+    env, teacher, ended = WithHindsight(envs, scenario.pool, shown=True), Teacher(scenario), [False]
+    env.reset()
+    while not ended[0]:
+        _, _, ended, infos = env.step(teacher.advise(env).argmax(axis=1))
+    assert infos[0]["cost"] == baselines.exact_optimum(scenario.pool[0]).cost
+
+
+def test_one_seed_gives_one_result_from_flags_or_from_the_saved_configuration(program, tiny_run, tmp_path):
+    assert program(main, "--config", tiny_run / "config.toml", "--seeds", 2, "--out", tmp_path / "again")[0] == 0
+    first, same, other = (
+        baselines.make(folder).weights.layers[0].weight
+        for folder in (tiny_run, *sorted((tmp_path / "again").iterdir()))
+    )
+    assert np.array_equal(first, same)
+    assert not np.array_equal(first, other)
+
+
+@pytest.mark.parametrize("algorithm", ["ppo", "dqn", "a2c"])
+def test_stock_algorithms_keep_their_best_checkpoint(program, tmp_path, algorithm):
+    assert program(main, *TINY, 320, "--algorithm", algorithm, "--reward", "cost", "--out", tmp_path)[0] == 0
+    (scenario,) = load_scenarios(Config(fleet=(TINY[1],), workload=(TINY[3],)))
+    costs = [scenario.validation_cost(baselines.make(name)) + 1 for name in (tmp_path, "light-lru")]
+    assert costs[0] / costs[1] == min(entry["score"] for entry in summary(tmp_path)["history"])
+
+
+@pytest.mark.parametrize("fleet", ["2@1e9,2@1", "500@10,500@1"])
+def test_extreme_fleets_stay_finite(program, tmp_path, fleet):
+    (tmp_path / "a.toml").write_text("pool = 2\nevolution = 1\nimitation = 0.01\naugmentation = 1")
+    arguments = ("--fleet", fleet, "--workload", "zipf:length=100", "--steps", 128, "--config", tmp_path / "a.toml")
+    assert program(main, *arguments, "--out", tmp_path / "run")[0] == 0
+    with np.load(tmp_path / "run" / "checkpoint.npz") as checkpoint:
+        assert all(np.isfinite(array).all() for array in checkpoint.values())
+
+
+def test_resume_after_an_interrupt_and_a_kill(program, tmp_path):
+    arguments = [*TINY, "3000"]
+    for stop, status in ((signal.SIGINT, 130), (signal.SIGKILL, -signal.SIGKILL)):
+        target = rounds_done(tmp_path / "checkpoint.npz") + 2
+        with subprocess.Popen([sys.executable, "-m", "train", *arguments, "--out", tmp_path]) as process:
+            while rounds_done(tmp_path / "checkpoint.npz") < target and process.poll() is None:
+                time.sleep(0.01)
+            process.send_signal(stop)
+        assert process.returncode == status
+        arguments = ["--resume"]
+    with np.load(tmp_path / "checkpoint.npz") as checkpoint:
+        before = json.loads(checkpoint["header"].tobytes())["history"]
+    assert program(main, "--resume", "--out", tmp_path)[0] == 0
+    assert summary(tmp_path)["steps"] == 3000
+    assert summary(tmp_path)["history"][: len(before)] == before
+    assert len({sitting_seed(seed, rounds) for seed in range(5) for rounds in range(50)}) == 250
+
+
+def test_a_run_is_never_overwritten_unasked(program, tiny_run):
+    policy = (tiny_run / "policy.npz").read_bytes()
+    for extra, advice in (
+        ((), "--resume"),
+        (("--resume", "--seed", 1), "seed = 0"),
+        (("--overwrite", "--fleet", "x"), "fleet"),
+    ):
+        status, _, error = program(main, *TINY, 128, "--out", tiny_run, *extra)
+        assert (status, advice in error) == (2, True)
+    assert program(main, "--resume", "--out", tiny_run)[0] == 0
+    assert (tiny_run / "policy.npz").read_bytes() == policy
+
+
+class Trap:
+    def __reduce__(self):
+        return pytest.fail, ("a run folder was unpickled",)
+
+
+def test_damaged_and_mismatched_runs(program, tiny_run):
+    policy = tiny_run / "policy.npz"
+    whole = policy.read_bytes()
+    for damage, cause in (
+        (lambda: policy.write_bytes(whole[:200]), "damaged"),
+        (lambda: policy.write_bytes(pickle.dumps(Trap())), "damaged"),
+        (lambda: np.savez(policy, header=np.array([Trap()])), "damaged"),
+        (lambda: baselines.make("pretrained").weights.save(policy), "another run"),
+        (policy.unlink, "--resume"),
+    ):
+        damage()
+        with pytest.raises(InputError, match=cause):
+            baselines.make(tiny_run)
+    (tiny_run / "checkpoint.npz").write_bytes(whole[:200])
+    status, _, error = program(main, "--resume", "--out", tiny_run)
+    assert (status, "checkpoint.npz" in error) == (2, True)
+
+
+def test_validation_data_is_held_out(tmp_path):
+    for index in range(5):
+        np.savetxt(tmp_path / f"{index}.txt", np.arange(100 + 100 * index) % 7, fmt="%d")
+    (whole_files,) = load_scenarios(Config(fleet=("2@1",), trace=(str(tmp_path),)))
+    assert [(len(instance), first) for instance, first in whole_files.held_out] == [(300, 0)]
+    assert sorted(map(len, whole_files.pool[:4])) == [100, 200, 400, 500]
+    (one_file,) = load_scenarios(Config(fleet=("2@1",), trace=(str(tmp_path / "0.txt"),)))
+    assert max(map(len, one_file.pool)) == one_file.held_out[0].first == 80
+
+
+def test_resume_refuses_changed_data(program, tmp_path):
+    trace = tmp_path / "trace.txt"
+    trace.write_text("1\n2\n3\n" * 20)
+    assert program(main, "--fleet", "1@1", "--trace", trace, "--steps", 1, "--out", tmp_path / "run")[0] == 0
+    trace.write_text("1\n2\n" * 20)
+    status, _, error = program(main, "--resume", "--out", tmp_path / "run")
+    assert (status, "data has changed" in error) == (2, True)
+
+
+@pytest.mark.parametrize(
+    ("toml", "cause"),
+    [("stepz = 1", "Did you mean 'steps'"), ("steps = 'many'", "steps"), ("steps =", "line 1"), ("fleet = 3", "fleet")],
+)
+def test_bad_configuration(program, tmp_path, toml, cause):
+    (tmp_path / "a.toml").write_text(toml + "\n")
+    status, _, error = program(main, "--config", tmp_path / "a.toml", "--workload", "zipf", "--out", tmp_path / "run")
+    assert (status, cause in error, (tmp_path / "run").exists()) == (2, True, False)

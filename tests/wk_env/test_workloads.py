@@ -1,0 +1,83 @@
+import itertools
+
+import numpy as np
+import pytest
+
+from wk_env import InputError, Instance, UnsupportedError, make_workload, workloads
+
+RANDOM = ["uniform", "zipf", "drift", "cyclic", "scan", "markov", "bursts", "revisit", "mixed"]
+
+
+@pytest.mark.parametrize("name", RANDOM)
+def test_seeds_and_streams(name):
+    workload = make_workload(f"{name}:length=600")
+    drawn = [workload.instance(seed=s, stream=each) for s in (0, 1) for each in ("train", "validation", "test")]
+    assert len(set(drawn)) == 6
+    assert drawn[-1] == workload.instance(seed=1)
+    assert [len(drawn[0]), len(make_workload(f"{name}:length=1").instance())] == [600, 1]
+
+
+def test_zipf_frequencies():
+    counts = np.bincount(workloads.Zipf(length=100_000, points=4).sample(np.random.default_rng(0)))
+    assert counts / counts.sum() == pytest.approx(np.array([12, 6, 4, 3]) / 25, abs=0.006)
+
+
+def test_each_workload_has_its_structure():
+    rng = np.random.default_rng(0)
+    assert workloads.Cyclic(length=7, points=3, noise=0).sample(rng).tolist() == [0, 1, 2, 0, 1, 2, 0]
+    assert len(set(workloads.Scan(length=100, share=1).sample(rng))) == 100
+    walk = workloads.Markov(successors=1, jump=0).sample(rng).tolist()
+    assert len(set(itertools.pairwise(walk))) == len(set(walk[:-1]))
+    assert np.mean(workloads.Bursts(length=20_000, hot=3, hot_share=0.7).sample(rng) < 3) == pytest.approx(
+        0.7, abs=0.02
+    )
+    drifting = workloads.Drift(length=20_000, exponent=2).sample(rng).reshape(10, -1)
+    assert len({np.bincount(part).argmax() for part in drifting}) > 5
+
+
+def test_windows_come_from_the_trace():
+    windows = workloads.TraceWindows("abcdefgh", 3)
+    assert {tuple(windows.sample(np.random.default_rng(s))) for s in range(99)} == {(i, i + 1, i + 2) for i in range(6)}
+    with pytest.raises(InputError, match="length of the trace"):
+        workloads.TraceWindows("ab", 3)
+
+
+def test_vertex_cover_sequence():
+    expected = Instance(("ab" * 2 + "bc" * 2) * 2, "1@2,1@1")
+    assert workloads.VertexCover(edges=[("a", "b"), ("b", "c")], heavy=1, weight=2).instance() == expected
+    assert make_workload("vertex-cover:edges=a-b/b-c,heavy=1,weight=2").instance() == expected
+
+
+def test_recursive_gap_follows_the_papers_procedure():
+    def generate(subset, level):
+        for _ in range(2**level):
+            if level == 2:
+                yield from subset
+            else:
+                for smaller in itertools.combinations(subset, len(subset) // 2):
+                    yield from generate(smaller, level + 1)
+
+    assert workloads.GapRecursive(classes=3, scale=2).instance() == Instance(generate(range(12), 0), "4@4,2@2,1@1")
+
+
+@pytest.mark.parametrize(
+    "description",
+    [
+        "gap-recursive:classes=4",
+        "gap-recursive:classes=1000000",
+        "gap-recursive:size=99999999",
+        "gap-two-class:points=400000000",
+        "gap-two-class:points=40",
+        "vertex-cover:weight=1000000",
+        "zipf:length=1000000000000",
+    ],
+)
+def test_huge_sizes_are_refused(description):
+    with pytest.raises(UnsupportedError, match="limit"):
+        make_workload(description)
+
+
+@pytest.mark.parametrize("description", ["zipff", "zipf:point=3", "zipf:points=x", "zipf:length=0", "cyclic:noise=2"])
+def test_bad_descriptions(description):
+    with pytest.raises(InputError, match="zipf|length|noise"):
+        make_workload(description)
