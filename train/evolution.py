@@ -28,11 +28,12 @@ class Evolution:
         self,
         policy: ServerScoringPolicy,
         scenarios: list[Scenario],
-        unit_of: Callable[[Scenario, Instance], float],
+        denominator: Callable[[Instance], float] | None,
         stopwatch: Stopwatch,
     ) -> None:
         self._parameters = list(policy.mlp_extractor.actor.parameters())
-        self._scenarios, self._unit_of, self._stopwatch = scenarios, unit_of, stopwatch
+        self._scenarios, self._denominator, self._stopwatch = scenarios, denominator, stopwatch
+        self._typical = np.zeros(len(scenarios))  # the usual size of a difference, for each fleet
         self._velocity, self._replays = np.zeros(sum(each.numel() for each in self._parameters)), 0
 
     def evolve(self, requests: float, progress: float, rng: np.random.Generator) -> None:
@@ -41,10 +42,14 @@ class Evolution:
         while requests > 0:
             directions, differences = rng.normal(size=(_PAIRS, len(centre))), np.empty(_PAIRS)
             for pair, direction in enumerate(directions):
-                scenario = self._scenarios[rng.integers(len(self._scenarios))]
+                index = rng.integers(len(self._scenarios))
+                scenario = self._scenarios[index]
                 instance = scenario.pool[rng.integers(len(scenario.pool))]
                 more, less = (self._cost(centre + sign * _SPREAD * direction, scenario, instance) for sign in (1, -1))
-                differences[pair] = (more - less) / self._unit_of(scenario, instance)
+                difference = (more - less) / (self._denominator(instance) if self._denominator else 1)
+                # Fleets count alike, however much their costs vary.
+                self._typical[index] += (abs(difference) - self._typical[index]) * (0.01 if self._typical[index] else 1)
+                differences[pair] = difference and difference / self._typical[index]
                 requests -= 2 * len(instance)
             # Signed ranks keep one disastrous replay from deciding the step.
             ranks = np.sign(differences) * np.abs(differences).argsort(kind="stable").argsort() / (_PAIRS / 2)

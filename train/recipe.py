@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 from stable_baselines3 import PPO
 from stable_baselines3.common.logger import Logger
-from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper
 
 import baselines
 from baselines.learned.network import ServerScoringPolicy
@@ -16,14 +15,14 @@ from train.evolution import Evolution
 from train.hindsight import HINDSIGHT_COLUMNS, WithHindsight
 from train.imitation import Lessons, Teacher, imitate
 from train.learner import Round, split_into_rounds
+from train.shaping import Shaped
 from train.stopwatch import Stopwatch, Timed
-from wk_env import Instance, rollout
+from wk_env import Instance
 from wk_env.sb3 import WeightedKServerVecEnv
 
 _ROLLOUT_STEPS, _PPO_LEARNING_RATE = 128, 2e-3
 # A heavy move pays back over hundreds of requests. With a discount of 0.99, PPO learns never to make one.
 _PPO: dict[str, Any] = {"gamma": 0.999, "gae_lambda": 0.97, "n_epochs": 2, "max_grad_norm": 5.0, "device": "cpu"}
-_LARGEST_PENALTY = 1000.0  # in light moves
 
 
 class Recipe:
@@ -33,7 +32,7 @@ class Recipe:
         self._scenarios, self._stopwatch, self._reward = scenarios, stopwatch, config.reward or "cost"
         self._rng = np.random.default_rng(seed)
         servers = [scenario.fleet.num_servers for scenario in scenarios]
-        steps = config.steps or int(30e6 / (np.mean(servers) + 16))
+        steps = config.steps or int(20e6 / (np.mean(servers) + 16))
         num_envs = max(1, min(128, 4096 // max(servers), steps // (40 * _ROLLOUT_STEPS * len(scenarios))))
         self._steps_per_tick = num_envs * len(scenarios)
 
@@ -45,10 +44,10 @@ class Recipe:
             )
             self._views.append(WithHindsight(env, scenario.pool, shown=config.hindsight))
             with stopwatch.timing("estimator"):
-                optimum = 1 if self._reward == "cost" else np.mean([self._lower(each) for each in scenario.pool])
+                optimum = 1 if self._reward == "cost" else np.mean([_lower(each) for each in scenario.pool])
             model = PPO(
                 ServerScoringPolicy,
-                Timed(_ScaledRewards(self._views[-1], float(optimum) / scenario.fleet.weights[-1]), stopwatch),
+                Timed(Shaped(self._views[-1], scenario, float(optimum)), stopwatch),
                 n_steps=_ROLLOUT_STEPS,
                 batch_size=num_envs * _ROLLOUT_STEPS // min(16, num_envs),
                 policy_kwargs={"width": config.width, "hindsight": HINDSIGHT_COLUMNS},
@@ -69,7 +68,7 @@ class Recipe:
         evolution = [each._replace(steps=0) for each in split_into_rounds("evolution", generations, 1, 15)]
         self.rounds = [*imitation, *reinforcement, *evolution]
         self._requests_per_round = steps * config.evolution / max(1, len(evolution))
-        self._evolution = Evolution(self.policy, scenarios, self._unit_of, stopwatch)
+        self._evolution = Evolution(self.policy, scenarios, None if self._reward == "cost" else _lower, stopwatch)
 
     @property
     def policy(self) -> ServerScoringPolicy:
@@ -94,34 +93,6 @@ class Recipe:
             teachers = list(map(Teacher, self._scenarios))
         return [Lessons(m.env, view, each) for m, view, each in zip(self._models, self._views, teachers, strict=True)]
 
-    def _unit_of(self, scenario: Scenario, instance: Instance) -> float:
-        """What a difference in cost is divided by, so that fleets count alike."""
-        return self._typical_costs[id(scenario)] if self._reward == "cost" else self._lower(instance)
 
-    @functools.cached_property
-    def _typical_costs(self) -> dict[int, float]:
-        policy = baselines.make("light-lru")
-        return {
-            id(scenario): float(np.mean([rollout(policy, each, scenario.augmentation).cost for each in scenario.pool]))
-            for scenario in self._scenarios
-        }
-
-    @staticmethod
-    def _lower(instance: Instance) -> float:
-        return baselines.estimate_optimum(instance).lower
-
-
-class _ScaledRewards(VecEnvWrapper):
-    """Rewards in light moves, and bounded, so that one set of hyperparameters suits any weights."""
-
-    def __init__(self, venv: VecEnv, scale: float) -> None:
-        super().__init__(venv)
-        self._scale = scale
-
-    def reset(self) -> Any:
-        return self.venv.reset()
-
-    def step_wait(self) -> Any:
-        observations, rewards, ended, infos = self.venv.step_wait()
-        scaled = np.maximum(rewards.astype(np.float64) * self._scale, -_LARGEST_PENALTY)
-        return observations, scaled.astype(np.float32), ended, infos
+def _lower(instance: Instance) -> float:
+    return baselines.estimate_optimum(instance).lower

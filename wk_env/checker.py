@@ -63,7 +63,7 @@ def check_schedule(instance: Instance, servers: npt.ArrayLike, fleet: Fleet | No
     if schedule.min() < 0 or schedule.max() >= fleet.num_servers:
         time = int(np.argmax((schedule < 0) | (schedule >= fleet.num_servers)))
         raise InputError(
-            f"Request {time} is served by server {schedule[time]}, but {fleet} has servers 0 to {fleet.num_servers - 1}."
+            f"Request {time} is served by server {schedule[time]}, but {fleet} has 0 to {fleet.num_servers - 1}."
         )
     schedule = schedule.astype(np.int32)
     moved, server_moves = _replay(instance.requests, schedule, instance.start_positions(fleet))

@@ -2,7 +2,7 @@
 
 Numba's own cache notices a change only in the file that defines a function, not in the files that it calls, and it
 fails at import when no folder is writable. Here the cache folder is named after the content of all compiled
-sources (the files that import `wk_env.compiled`), and without a writable folder the code is compiled in memory.
+sources, and without a writable folder the code is compiled in memory.
 """
 
 import contextlib
@@ -35,6 +35,23 @@ def kernel(function: Function) -> Function:
     return _cached(function, **_NO_ALLOCATION)
 
 
+def hot_kernel(function: Function) -> Function:
+    """A kernel whose arguments always have the types of its first call, which are then not looked up again.
+
+    For tuples of arrays, that look-up takes longer than a whole step of the environment.
+    """
+    dispatcher: Any = kernel(function)
+    entry_points: list[Callable[..., Any]] = [function] if numba.config.DISABLE_JIT else []
+
+    @functools.wraps(function)
+    def call(*arguments: Any) -> Any:
+        if not entry_points:
+            entry_points.append(dispatcher.compile(tuple(map(numba.typeof, arguments))))
+        return entry_points[0](*arguments)
+
+    return cast(Function, call)
+
+
 def helper(function: Function) -> Function:
     """Let compiled code call a function that allocates nothing."""
     return cast(Function, register_jitable(forceinline=True, **_NO_ALLOCATION)(function))
@@ -59,7 +76,7 @@ def _cache_folder(package: str) -> str | None:
     for name in sorted({"wk_env", package}):
         for path in sorted(Path(sys.modules[name].__path__[0]).rglob("*.py")):
             source = path.read_bytes()
-            if b"wk_env.compiled" in source:
+            if b"wk_env.compiled" in source or b"import numba" in source:
                 digest.update(source)
     root = numba.config.CACHE_DIR or platformdirs.user_cache_dir("wk-env")
     folder = Path(root, f"{package}-{digest.hexdigest()[:16]}")

@@ -46,6 +46,7 @@ class Instance:
         self.name = name
         self._initial = np.full(self._fleet.num_servers, PARKED, np.int32)
         placed = {} if initial is None else self._placed_servers(initial)
+        self._any_placed = bool(placed)
         self._initial[list(placed)], self._requests = label_ids(requests, first=placed.values())
         if len(self._requests) == 0:
             raise InputError("The request sequence is empty.")
@@ -91,13 +92,12 @@ class Instance:
     def start_positions(self, fleet: Fleet) -> np.ndarray:
         """Where the servers of `fleet` start: the first of each class as the base servers do, the extra ones parked."""
         base = self._fleet
-        if fleet == base:
-            return self._initial.copy()
         if fleet.weights != base.weights or any(k < b for k, b in zip(fleet.counts, base.counts, strict=True)):
             raise InputError(f"The fleet {fleet} is not an augmentation of {base}.")
         positions = np.full(fleet.num_servers, PARKED, np.int32)
-        for start, base_start, count in zip(fleet.class_starts, base.class_starts, base.counts, strict=False):
-            positions[start : start + count] = self._initial[base_start : base_start + count]
+        if self._any_placed:
+            for start, base_start, count in zip(fleet.class_starts, base.class_starts, base.counts, strict=False):
+                positions[start : start + count] = self._initial[base_start : base_start + count]
         return positions
 
     def with_fleet(self, fleet: Fleet | str) -> Instance:
@@ -105,7 +105,7 @@ class Instance:
         fleet = Fleet.parse(fleet)
         if fleet == self._fleet:
             return self
-        initial = as_ids(self.start_positions(fleet)) if (self._initial != PARKED).any() else None
+        initial = as_ids(self.start_positions(fleet)) if self._any_placed else None
         return Instance(self._requests, fleet, initial, name=self.name)
 
     def save(self, path: PathLike, *, overwrite: bool = False) -> None:

@@ -13,6 +13,7 @@ import numpy as np
 from wk_env.compiled import helper, kernel
 from wk_env.dynamics import PARKED, Board
 from wk_env.fleet import Fleet
+from wk_env.simd import LANES, squash
 
 NO_REQUEST = -1
 
@@ -25,7 +26,7 @@ _POINT_FEATURES = (
     f"misses_{_MISS_SCALE}",
 )
 _HALF_WAY = np.array([1, 1, 1, 2, 4, 8, 16, 2], np.float32)  # h for each of the point features
-_LANES, _FIRST_COUNT, _MISSES = len(_POINT_FEATURES), len(_RECENCY_SCALES), len(_POINT_FEATURES) - 1
+_FIRST_COUNT, _MISSES = len(_RECENCY_SCALES), LANES - 1
 _OLDEST = 2**16 - 1
 
 FEATURES = (
@@ -62,7 +63,7 @@ def new_history(num_points: int, batch: tuple[int, ...] = ()) -> History:
     clock[..., _PREVIOUS] = NO_REQUEST
     points = (*batch, num_points)
     return History(
-        np.zeros((*points, _LANES), np.float32), np.zeros(points, np.int32), np.full(points, -1, np.int32), clock
+        np.zeros((*points, LANES), np.float32), np.zeros(points, np.int32), np.full(points, -1, np.int32), clock
     )
 
 
@@ -137,13 +138,9 @@ def observe(board: Board, history: History, constants: Constants, request: int, 
 @helper
 def _describe_point(history: History, constants: Constants, point: int, visits: int, out: np.ndarray) -> None:
     if point < 0:
-        out[:_LANES] = 0
+        out[:LANES] = 0
         return
-    tally = history.tally[point]
-    fading = constants.fading[min(visits - history.last_visit[point], _OLDEST)]
-    for lane in range(_LANES):
-        amount = tally[lane] * fading[lane]
-        out[lane] = amount / (amount + _HALF_WAY[lane])
+    squash(history.tally[point], constants.fading[min(visits - history.last_visit[point], _OLDEST)], _HALF_WAY, out)
 
 
 @helper

@@ -70,7 +70,7 @@ class Format:
     ) -> None:
         members: dict[str, Any] = {"header": np.frombuffer(json.dumps(self._stamped(header)).encode(), np.uint8)}
         with atomic_write(path, overwrite=overwrite) as file:
-            np.savez_compressed(file, **members, **arrays)
+            np.savez_compressed(file, **(members | dict(arrays)))
 
     @contextlib.contextmanager
     def read_archive(self, path: PathLike) -> Iterator[tuple[dict[str, Any], dict[str, np.ndarray]]]:

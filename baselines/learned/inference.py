@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from baselines.compiled_policy import CompiledPolicy, Setting
+from baselines.learned.affine import ROWS, affine, padded, whole_blocks
 from baselines.learned.weights import TIE, Layer, Weights
 from wk_env import InputError
 from wk_env.compiled import helper, kernel
@@ -16,19 +17,19 @@ from wk_env.observation import NUM_FEATURES, Constants, History, constants_for, 
 class Senses(NamedTuple):
     history: History
     constants: Constants
-    rows: np.ndarray  # float32 (servers, features)
+    rows: np.ndarray  # float32 (servers and padding, features)
 
 
 class Scorer(NamedTuple):
     senses: Senses
     encode: Layer
-    mix: Layer
+    mix: np.ndarray
     context: Layer
-    score: Layer
+    score: np.ndarray
     encoded: np.ndarray  # float64 (servers, width)
-    pooled: np.ndarray  # float64 (2 * width,)
-    shared: np.ndarray  # float64 (mixed width,)
-    mixed: np.ndarray  # float64 (mixed width,)
+    pooled: np.ndarray  # float64 (ROWS, 2 * width), of which the first row is used
+    shared: np.ndarray  # float64 (ROWS, mixed width), likewise
+    mixed: np.ndarray  # float64 (servers, mixed width)
     scores: np.ndarray  # float64 (servers,)
 
 
@@ -49,12 +50,9 @@ class LearnedPolicy(CompiledPolicy):
 
     def new_memory(self, setting: Setting, num_points: int) -> Scorer | Perceptron:
         weights, servers = self.weights, setting.fleet.num_servers
-        senses = Senses(new_history(num_points), constants_for(setting.fleet), np.zeros((servers, NUM_FEATURES), "f4"))
+        senses = Senses(new_history(num_points), constants_for(setting.fleet), np.zeros((whole_blocks(servers, ROWS), NUM_FEATURES), "f4"))
         if weights.architecture == "scoring":
-            encode, mix, context, score = weights.layers
-            width, mixed = mix.weight.shape
-            scratch = (np.zeros(shape) for shape in ((servers, width), 2 * width, mixed, mixed, servers))
-            return Scorer(senses, encode, mix, context, score, *scratch)
+            return _new_scorer(weights, senses, servers)
         if setting.fleet != weights.fleet:
             raise InputError(
                 f"This policy was trained with a stock network, which serves only the fleet {weights.fleet} "
@@ -65,28 +63,37 @@ class LearnedPolicy(CompiledPolicy):
         return Perceptron(senses, parameters, sizes, weights.architecture == "tanh", np.zeros((2, sizes.max())))
 
 
+def _new_scorer(weights: Weights, senses: Senses, servers: int) -> Scorer:
+    (encode, mix, context, score), rows = weights.layers, len(senses.rows)
+    encode = padded(*encode)
+    width = len(encode.bias)
+    # The context is pooled as a sum, not a mean, and takes over the bias of `mix`. The score's bias ranks nothing.
+    of_mean, of_largest = np.split(context.weight, 2)
+    halves = (padded(half, mix.bias, width).weight for half in (of_mean / servers, of_largest))
+    context = padded(np.vstack(list(halves)), padded(mix.weight, mix.bias + context.bias).bias)
+    mixed = len(context.bias)
+    scratch = (np.zeros(shape) for shape in ((rows, width), (ROWS, 2 * width), (ROWS, mixed), (rows, mixed), servers))
+    return Scorer(senses, encode, padded(*mix, width).weight, context, score.weight[:, 0].copy(), *scratch)
+
+
 @helper
 def choose_by_score(net: Scorer, board: Board, point: int) -> int:
     if not _sense(net.senses, board, point):
         return board.holder[point]
-    servers, width = net.encoded.shape
-    mean, largest = net.pooled[:width], net.pooled[width:]
-    net.pooled[:] = 0
+    servers, width = len(net.scores), net.encoded.shape[1]
+    affine(net.senses.rows, net.encode.weight, net.encode.bias, 0.0, net.encoded)
+    for unit in range(width):
+        total = largest = 0.0
+        for server in range(servers):
+            total += net.encoded[server, unit]
+            largest = max(largest, net.encoded[server, unit])
+        net.pooled[0, unit], net.pooled[0, width + unit] = total, largest
+    affine(net.pooled, net.context.weight, net.context.bias, -np.inf, net.shared)
+    affine(net.encoded, net.mix, net.shared[0], 0.0, net.mixed)
     for server in range(servers):
-        encoded = net.encoded[server]
-        _affine(net.senses.rows[server], net.encode.weight, net.encode.bias, encoded)
-        for unit in range(width):
-            encoded[unit] = max(encoded[unit], 0.0)
-            mean[unit] += encoded[unit] * (1 / servers)
-            largest[unit] = max(largest[unit], encoded[unit])
-    _affine(net.pooled, net.context.weight, net.context.bias, net.shared)
-    for unit in range(len(net.shared)):
-        net.shared[unit] += net.mix.bias[unit]
-    for server in range(servers):
-        _affine(net.encoded[server], net.mix.weight, net.shared, net.mixed)
-        score = net.score.bias[0]
-        for unit in range(len(net.mixed)):
-            score += max(net.mixed[unit], 0.0) * net.score.weight[unit, 0]
+        score = 0.0
+        for unit in range(len(net.score)):
+            score += net.mixed[server, unit] * net.score[unit]
         net.scores[server] = score
     return _first_best(net.scores)
 
@@ -95,7 +102,7 @@ def choose_by_score(net: Scorer, board: Board, point: int) -> int:
 def choose_by_perceptron(net: Perceptron, board: Board, point: int) -> int:
     if not _sense(net.senses, board, point):
         return board.holder[point]
-    for server, row in enumerate(net.senses.rows):
+    for server, row in enumerate(net.senses.rows[: len(board.position)]):
         for column in range(NUM_FEATURES):
             net.activations[0, server * NUM_FEATURES + column] = row[column]
     start, layers = 0, len(net.sizes) - 1
@@ -121,23 +128,6 @@ def _sense(senses: Senses, board: Board, point: int) -> bool:
         observe(board, senses.history, senses.constants, point, senses.rows)
     record(senses.history, senses.constants, point, missed)
     return missed
-
-
-@helper
-def _affine(inputs: np.ndarray, weight: np.ndarray, bias: np.ndarray, outputs: np.ndarray) -> None:
-    for unit in range(len(outputs)):
-        outputs[unit] = bias[unit]
-    # Four inputs at a time, so that the outputs are loaded and stored a quarter as often.
-    whole = len(inputs) - len(inputs) % 4
-    for i in range(0, whole, 4):
-        a, b, c, d = inputs[i], inputs[i + 1], inputs[i + 2], inputs[i + 3]
-        row_a, row_b, row_c, row_d = weight[i], weight[i + 1], weight[i + 2], weight[i + 3]
-        for unit in range(len(outputs)):
-            outputs[unit] += (a * row_a[unit] + b * row_b[unit]) + (c * row_c[unit] + d * row_d[unit])
-    for i in range(whole, len(inputs)):
-        value, row = inputs[i], weight[i]
-        for unit in range(len(outputs)):
-            outputs[unit] += value * row[unit]
 
 
 @helper

@@ -1,4 +1,4 @@
-"""The classic paging and k-server rules. Each takes O(ℓ) time per request, and fills a class before it evicts from it."""
+"""Classic paging and k-server rules. Each takes O(ℓ) time a request, and fills a class before it evicts from it."""
 
 from typing import NamedTuple
 
@@ -84,7 +84,7 @@ def random(memory: Memory, board: Board, point: int) -> int:
 
 @helper
 def marking(memory: Memory, board: Board, point: int) -> int:
-    """Randomised marking: mark each server that serves, move a random unmarked one, and unmark all when none is left."""
+    """Mark each server that serves, move a random unmarked one, and unmark all when none is left."""
     servers, marked, server = len(memory.class_of), int(memory.scalars[_FLOOR]), board.holder[point]
     if server == NOBODY:
         marked %= servers
@@ -129,7 +129,7 @@ def balance(memory: Memory, board: Board, point: int) -> int:
 
 @helper
 def greedy_dual(memory: Memory, board: Board, point: int) -> int:
-    """Serving gives a server its weight in credit. A miss drains all credits equally, and the first to run out moves."""
+    """Serving gives a server its weight in credit. A miss drains all equally, and the first to run out moves."""
     server = board.holder[point]
     if server == NOBODY:
         server = _least_credit(memory)

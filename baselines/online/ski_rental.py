@@ -48,7 +48,8 @@ class SkiRental(CompiledPolicy):
         fleet = setting.fleet
         weights, starts = np.array(fleet.weights) / fleet.weights[-1], np.array(fleet.class_starts)
         last_visit = np.full(num_points, -(2**40))
-        return Memory(weights, starts, self._tuning, last_visit, *np.zeros((2, num_points)), np.array([0, -1]))
+        rent, visits = np.zeros((2, num_points))
+        return Memory(weights, starts, self._tuning, last_visit, rent, visits, np.array([0, -1]))
 
 
 @helper

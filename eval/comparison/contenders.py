@@ -111,7 +111,7 @@ def _files_read() -> Iterator[set[str]]:
             path = importlib.util.source_from_cache(path)
         file = Path(path).resolve()
         installed = any(
-            file.is_relative_to(root) for root in (sys.prefix, sys.base_prefix, "/proc", "/sys", *_PACKAGES)
+            file.is_relative_to(root) for root in (sys.prefix, sys.base_prefix, "/proc", "/sys", *map(str, _PACKAGES))
         )
         if file.is_file() and not installed and file.suffix not in (".nbi", ".nbc"):
             found.add(str(file))
@@ -120,8 +120,8 @@ def _files_read() -> Iterator[set[str]]:
 @functools.cache
 def _listen() -> None:
     def hook(event: str, arguments: tuple[Any, ...]) -> None:
-        if _recordings and event == "open" and not isinstance(arguments[0], int):
-            if arguments[2] & (os.O_WRONLY | os.O_RDWR) == 0:
-                _recordings[-1].append(os.fsdecode(arguments[0]))
+        is_read = event == "open" and not arguments[2] & (os.O_WRONLY | os.O_RDWR)
+        if _recordings and is_read and not isinstance(arguments[0], int):
+            _recordings[-1].append(os.fsdecode(arguments[0]))
 
     sys.addaudithook(hook)

@@ -46,8 +46,8 @@ def offline_rounding(quick: bool, seed: int) -> Section:
     columns = [epsilons, *(column for _, *pair in panels for column in pair)]
     rows = [[f"{value:.3f}" for value in row] for row in zip(*columns, strict=True)]
     text = (
-        f"The worst over {len(costs)} instances whose LP solution is fractional. The rounded schedule has extra servers, "
-        "so it can cost less than the base fleet's LP. Above 1/2, ε is taken as 1/2."
+        f"The worst over {len(costs)} instances whose LP solution is fractional. The rounded schedule has extra "
+        "servers, so it can cost less than the base fleet's LP. Above 1/2, ε is taken as 1/2."
     )
     title = "Theorem 1.3: offline rounding"
     header = ["ε", "cost / LP", "proven at most", "servers / (ℓ k_j)", "proven at most"]

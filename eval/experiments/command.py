@@ -1,12 +1,13 @@
 """Run every experiment, and write the page."""
 
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
 from eval.experiments.algorithms import offline_rounding, online_ratio
 from eval.experiments.conjecture import probe_conjecture
 from eval.experiments.hardness import cover_separation, integrality_gap
-from eval.report.page import write_page
+from eval.report.page import Section, write_page
 from wk_env.errors import check_integer
 from wk_env.programs.commandline import progress_bar, say
 from wk_env.programs.plotting import style
@@ -19,7 +20,8 @@ def reproduce(out: Path, *, quick: bool, seed: int, overwrite: bool) -> None:
     check_integer("--seed", seed, 0)
     for name in () if overwrite else ("report.html", "experiments.json", "conjecture.npz"):
         refuse_existing(out / name)
-    experiments = (cover_separation, integrality_gap, offline_rounding, online_ratio, partial(probe_conjecture, out))
+    experiments: list[Callable[[bool, int], Section]] = [cover_separation, integrality_gap, offline_rounding]
+    experiments += [online_ratio, partial(probe_conjecture, out)]
     with style(), progress_bar() as bar:
         sections = [experiment(quick, seed) for experiment in bar.track(experiments, description="Measuring")]
     tables = [table for section in sections for table in section.tables]

@@ -21,7 +21,7 @@ def measure_replay(trace: Path | None, folder: Path, repeats: int) -> Iterator[R
     """Both sides read the same files: a text one and, as libCacheSim's Belady needs it, an oracleGeneral one."""
     requests = read_trace(trace) if trace else Zipf(length=114_000, points=100_000, exponent=0.6).instance().requests
     text, oracle = _write_text(requests, folder / "trace.txt"), _write_oracle(requests, folder / "trace.oracleGeneral")
-    ours = {
+    ours: dict[str, Callable[[], float]] = {
         "lru": partial(_cost, "lru", text, f"{_CACHE_SIZE}@1", 1),
         "belady": lambda: (
             baselines.estimate_optimum(Instance(read_trace(oracle), f"{_CACHE_SIZE}@1"), cache=False).upper

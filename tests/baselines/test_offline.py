@@ -105,7 +105,7 @@ def test_estimates_are_cached_by_content():
 
 
 def test_an_unproven_value_is_not_called_exact():
-    with pytest.raises(UnsupportedError, match="not proven.*lies between"):
+    with pytest.raises(UnsupportedError, match=r"not proven.*lies between"):
         exact_optimum(make_workload("uniform:points=40").instance("3@7,3@3,3@1"), time_limit=0)
 
 
@@ -205,5 +205,5 @@ def test_proofs_are_checked_not_believed(tmp_path, tampered):
         else:
             arrays[tampered] = arrays[tampered] * 0
     PROOF_FORMAT.write_archive(path, header, arrays)
-    with pytest.raises(InputError, match="claims|checksum"):
+    with pytest.raises(InputError, match=r"claims|checksum"):
         baselines.verify_proof(path)

@@ -25,7 +25,7 @@ def test_weight_must_be_finite_and_positive(weight):
 
 @pytest.mark.parametrize("text", ["", "2", "2@", "@1", "2@1,", "1.5@1", "2@1@1", "0@1", "-1@1", "2@nan", None])
 def test_malformed_fleet(text):
-    with pytest.raises(InputError, match="fleet|count|weight"):
+    with pytest.raises(InputError, match=r"fleet|count|weight"):
         Fleet.parse(text)
 
 

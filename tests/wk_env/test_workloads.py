@@ -79,5 +79,5 @@ def test_huge_sizes_are_refused(description):
 
 @pytest.mark.parametrize("description", ["zipff", "zipf:point=3", "zipf:points=x", "zipf:length=0", "cyclic:noise=2"])
 def test_bad_descriptions(description):
-    with pytest.raises(InputError, match="zipf|length|noise"):
+    with pytest.raises(InputError, match=r"zipf|length|noise"):
         make_workload(description)

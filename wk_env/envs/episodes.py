@@ -54,7 +54,7 @@ class Episodes:
         self._batch.reward_terms[episode] = terms
         rows = np.empty(self._row_shape, np.float32)
         positions = instance.start_positions(self.fleet)
-        stepping.start(self._batch, self._rules, episode, positions, instance.num_points, rows)
+        stepping.start(self._batch, self._rules, int(episode), positions, instance.num_points, rows)
         return rows
 
     def step_one(self, action: Any) -> tuple[np.ndarray, float, bool]:
@@ -74,11 +74,11 @@ class Episodes:
         actions = np.asarray(actions)
         if actions.shape != (self.count,) or actions.dtype.kind not in "iu":
             raise InputError(f"Expected {self.count} integer actions, not {actions.dtype} of shape {actions.shape}.")
-        for extreme in (actions.min(), actions.max()):
-            check_action(int(extreme), self.num_actions)
         rows = np.empty((self.count, *self._row_shape), np.float32)
         rewards, ended = np.zeros(self.count), np.zeros(self.count, np.bool_)
-        stepping.step_all(self._batch, self._rules, actions.astype(np.int64), rows, rewards, ended)
+        rejected = stepping.step_all(self._batch, self._rules, actions.astype(np.int64), rows, rewards, ended)
+        if rejected >= 0:
+            check_action(int(actions[rejected]), self.num_actions)
         return rows, rewards, ended
 
     def masks(self) -> np.ndarray:

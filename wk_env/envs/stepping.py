@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wk_env.compiled import helper, kernel
+from wk_env.compiled import helper, hot_kernel
 from wk_env.dynamics import NOBODY, PARKED, Board, serve, set_up
 from wk_env.observation import NO_REQUEST, Constants, History, forget, observe, record
 
@@ -31,7 +31,7 @@ class Rules(NamedTuple):
     skip_hits: bool
 
 
-@kernel
+@hot_kernel
 def start(batch: Batch, rules: Rules, episode: int, positions: np.ndarray, num_points: int, rows: np.ndarray) -> None:
     """Begin the episode whose requests and length are already in the batch."""
     board, history = _board(batch, episode), _history(batch, episode)
@@ -45,22 +45,29 @@ def start(batch: Batch, rules: Rules, episode: int, positions: np.ndarray, num_p
     _observe(batch, rules, episode, rows)
 
 
-@kernel
+@hot_kernel
 def step_one(batch: Batch, rules: Rules, action: int, rows: np.ndarray) -> tuple[float, bool]:
     return _step(batch, rules, 0, action, rows)
 
 
-@kernel
+@hot_kernel
 def step_all(
     batch: Batch, rules: Rules, actions: np.ndarray, rows: np.ndarray, rewards: np.ndarray, ended: np.ndarray
-) -> None:
-    """Step every episode that is still running, and leave the outputs of the others as they are."""
+) -> int:
+    """Step every episode that is still running, and leave the outputs of the others as they are.
+
+    Returns -1 or, without stepping any, the first episode whose action is out of range.
+    """
+    for episode, action in enumerate(actions):
+        if not 0 <= action < (len(rules.class_starts) - 1 if rules.by_class else len(rules.weights)):
+            return episode
     for episode in range(len(actions)):
         if _request(batch, episode) != NO_REQUEST:
             rewards[episode], ended[episode] = _step(batch, rules, episode, actions[episode], rows[episode])
+    return -1
 
 
-@kernel
+@hot_kernel
 def fill_masks(batch: Batch, rules: Rules, masks: np.ndarray) -> None:
     """Allow every action on a miss, and only the one that names the holder on a hit."""
     for episode in range(len(masks)):

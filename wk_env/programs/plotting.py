@@ -22,7 +22,7 @@ COLOURS = (
 def style() -> Iterator[None]:
     settings = {
         "text.parse_math": False,  # A dollar sign in a file's name is not mathematics.
-        "axes.prop_cycle": matplotlib.cycler(color=COLOURS),
+        "axes.prop_cycle": f"cycler(color={list(COLOURS)})",
         "axes.spines.top": False,
         "axes.spines.right": False,
         "axes.titlesize": 10,

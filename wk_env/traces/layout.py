@@ -7,12 +7,13 @@ from dataclasses import dataclass
 
 from wk_env.traces.source import TraceError
 
-ID_NAMES = frozenset(
-    ["id", "ids", "key", "keys", "lbn", "lba", "objid", "object", "objectid", "page", "pageid", "point", "block", "blockid", "item", "itemid", "request", "requests", "location", "locationid", "station", "stationid", "address", "url"]
+ID_NAMES = (
+    *("id", "ids", "key", "keys", "lbn", "lba", "objid", "object", "objectid", "page", "pageid", "point", "block"),
+    *("blockid", "item", "itemid", "request", "location", "locationid", "station", "stationid", "address", "url"),
 )
 _DELIMITERS = "\t;,|"
 _NUMBER = re.compile(r"[-+]?(\d[\d.,]*|\.\d+)([eE][-+]?\d+)?|0[xX][0-9a-fA-F]+")
-_TWITTER_OPERATIONS = frozenset(["get", "gets", "set", "add", "replace", "cas", "append", "prepend", "delete", "incr", "decr"])
+_TWITTER_OPERATIONS = ("get", "gets", "set", "add", "replace", "cas", "append", "prepend", "delete", "incr", "decr")
 
 Row = list[str]
 
@@ -45,9 +46,9 @@ def detect_layout(
         if column is not None:
             raise TraceError(f"the {format} layout fixes the id. To choose a column, add --format csv")
         fits = _is_twitter if format == "twitter" else _is_msr
-        first = next((number for number, row in list(rows.items())[:4] if fits(row)), min(rows))
-        _check_preamble([row for number, row in rows.items() if number < first])
-        return Layout(format, delimiter or ",", first, 7, 1, "key" if format == "twitter" else "host, disk and offset")
+        start = next((number for number, row in list(rows.items())[:4] if fits(row)), min(rows))
+        _check_preamble([row for number, row in rows.items() if number < start])
+        return Layout(format, delimiter or ",", start, 7, 1, "key" if format == "twitter" else "host, disk and offset")
 
     width = Counter(map(len, list(rows.values())[::-1])).most_common(1)[0][0]
     rows, titled = _without_title(rows, width, column)

@@ -1,0 +1,105 @@
+"""Train three seeds for each learning target and each ablation, and test them. About 40 minutes on two cores.
+
+    python benchmarks/learning.py TRACES OUT [targets] [pretrained] [ablation]
+
+TRACES holds brightkite/ and citibike/. Runs that OUT already has are resumed or reused.
+"""
+
+import json
+import statistics
+import subprocess
+import sys
+from pathlib import Path
+
+import baselines
+from eval.report.tables import Table
+from wk_env import Instance, UnsupportedError, read_trace, rollout
+from wk_env.traces import find_traces
+
+BRIGHTKITE, CITIBIKE = ("brightkite/train", "brightkite/test"), ("citibike/2017-01.txt", "citibike/2017-02.txt")
+TARGETS = {
+    "brightkite-1": (BRIGHTKITE, "2@10,2@1", "1"),
+    "brightkite-4": (BRIGHTKITE, "2@10,2@1", "4"),
+    "brightkite-paging": (BRIGHTKITE, "10@1", "1"),
+    "citibike-paging": (CITIBIKE, "100@1", "1"),
+}
+ABLATIONS = {  # Each leaves one thing out of brightkite-1, whose default budget is 1,000,000 steps.
+    "imitation alone": "steps = 200_000\nimitation = 1\nevolution = 0",
+    "no evolution": "evolution = 0",
+    "no evolution, no hindsight": "evolution = 0\nhindsight = false",
+    "no PPO": "steps = 200_000\nimitation = 1\nevolution = 300",
+    "stock PPO": "algorithm = 'ppo'",
+}
+PRETRAINED_FLEETS = ("2@10,2@1", "1@25,2@5,2@1", "4@3,4@1", "50@10,50@1", "10@25,20@5,20@1")
+
+
+def load(path, fleet):
+    return [Instance(read_trace(file), fleet) for file in find_traces([path])]
+
+
+def total_cost(name, instances, augmentation):
+    policy = baselines.make(name)
+    seeds = range(1 if getattr(policy, "deterministic", False) else 3)
+    return statistics.fmean(sum(rollout(policy, each, augmentation, seed).cost for each in instances) for seed in seeds)
+
+
+def best_rival(instances, augmentation):
+    costs = {}
+    for name in set(baselines.POLICIES) - {"pretrained"}:
+        try:
+            costs[name] = total_cost(name, instances, augmentation)
+        except UnsupportedError:
+            continue
+    name = min(costs, key=costs.get)
+    return f"{name} {costs[name]:,.0f}"
+
+
+def train_and_test(traces, out, target, settings=""):
+    (training, test), fleet, augmentation = TARGETS[target]
+    out.parent.mkdir(parents=True, exist_ok=True)
+    out.with_suffix(".toml").write_text(settings)
+    command = [sys.executable, "-m", "train", "--fleet", fleet, "--augmentation", augmentation, "--seeds", "3"]
+    command += ["--trace", traces / training, "--config", out.with_suffix(".toml"), "--jobs", "3"]
+    subprocess.run([*command, "--resume", "--out", out], check=True, stdout=subprocess.DEVNULL)
+    runs, instances = sorted(out.glob("seed-*")), load(traces / test, fleet)
+    costs = [total_cost(run, instances, augmentation) for run in runs]
+    summaries = [json.loads((run / "summary.json").read_text()) for run in runs]
+    lower = sum(baselines.estimate_optimum(each).lower for each in instances)
+    return instances, [
+        " / ".join(f"{cost:,.0f}" for cost in costs),
+        f"{statistics.median(costs):,.0f}",
+        f"{statistics.median(costs) / lower:.3f}",
+        f"{statistics.median(each['best_score'] for each in summaries):.3f}",
+        f"{max(each['seconds']['total'] for each in summaries):.0f}",
+    ]
+
+
+def main(traces, out, parts):
+    header = ["test cost of each seed", "median", "median / lower bound", "validation", "seconds"]
+    if "targets" in parts:
+        rows = []
+        for name, (_, fleet, augmentation) in TARGETS.items():
+            instances, cells = train_and_test(traces, out / name, name)
+            rows.append([name, fleet, augmentation, *cells, best_rival(instances, augmentation)])
+        print(Table("Targets", ["data", "fleet", "augmentation", *header, "best other"], rows, 2).markdown())
+    if "pretrained" in parts:
+        rows = []
+        for _, test in (BRIGHTKITE, CITIBIKE):
+            for fleet in PRETRAINED_FLEETS:
+                instances = load(traces / test, fleet)
+                rows.append([test, fleet])
+                for augmentation in ("1", "paper"):
+                    cost = total_cost("pretrained", instances, augmentation)
+                    rows[-1] += [f"{cost:,.0f}", best_rival(instances, augmentation)]
+        columns = ["data", "fleet", "pretrained, 1", "best other", "pretrained, paper", "best other"]
+        print(Table("Pretrained", columns, rows, 2).markdown())
+    if "ablation" in parts:
+        rows = [
+            [name, *train_and_test(traces, out / f"ablation-{index}", "brightkite-1", settings)[1]]
+            for index, (name, settings) in enumerate(ABLATIONS.items())
+        ]
+        print(Table("Ablation", ["variant", *header], rows).markdown())
+
+
+if __name__ == "__main__":
+    main(Path(sys.argv[1]), Path(sys.argv[2]), sys.argv[3:] or ["targets", "pretrained", "ablation"])

@@ -1,0 +1,39 @@
+"""The reward that the recipe's PPO sees."""
+
+from typing import Any
+
+import numpy as np
+from stable_baselines3.common.vec_env import VecEnvWrapper
+
+import baselines
+from train.data import Scenario
+from train.hindsight import WithHindsight
+from wk_env import rollout
+
+_LARGEST = 1000.0  # in light moves
+
+
+class Shaped(VecEnvWrapper):
+    """Rewards in light moves, bounded, and relative to what ski-rental pays for the same request.
+
+    That baseline does not depend on the actions, so it changes no advantage. It takes away the large common part of
+    the returns, which the critic would otherwise spend its time learning.
+    """
+
+    def __init__(self, venv: WithHindsight, scenario: Scenario, optimum: float) -> None:
+        """`optimum` is what the environment's reward typically divides by."""
+        super().__init__(venv)
+        lightest, policy = scenario.fleet.weights[-1], baselines.make("ski-rental")
+        runs = [rollout(policy, instance, scenario.augmentation) for instance in scenario.pool]
+        # Its heavy moves come at moments of its own, so spread their cost over all its misses.
+        self._baseline = np.concatenate([run.moved * run.cost / sum(run.moves) / lightest for run in runs])
+        self._hindsight, self._scale = venv, optimum / lightest
+
+    def reset(self) -> Any:
+        return self.venv.reset()
+
+    def step_wait(self) -> Any:
+        baseline = self._baseline[self._hindsight.now]
+        observations, rewards, ended, infos = self.venv.step_wait()
+        shaped = np.clip(rewards.astype(np.float64) * self._scale + baseline, -_LARGEST, _LARGEST)
+        return observations, shaped.astype(np.float32), ended, infos
