@@ -6,6 +6,7 @@ import hashlib
 import importlib.util
 import os
 import sys
+import sysconfig
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -19,6 +20,7 @@ from wk_env.programs.commandline import printable
 from wk_env.programs.provenance import digest
 
 _PACKAGES = [Path(package.__file__ or "").parent for package in (wk_env, baselines)]
+_NOT_THE_USERS = [*_PACKAGES, "/proc", "/sys", *map(sysconfig.get_path, ("stdlib", "purelib", "platlib"))]
 
 
 @dataclass(frozen=True)
@@ -37,7 +39,9 @@ def find_contenders(descriptions: list[str]) -> list[Contender]:
     for description in dict.fromkeys([*named, *defaults]):
         with _files_read() as paths:
             policy = baselines.make(description)
-        if any(path.endswith(".py") for path in paths) or is_user_code(_without_prefixes(description)):
+        core = _without_prefixes(description)
+        if is_user_code(core):
+            paths |= set(filter(None, [_file_of(sys.modules.get(core.rpartition(":")[0]))]))  # even if it is installed
             # A module is read only by its first importer, so later policies may depend on it unseen.
             shared_modules |= {path for path in paths if path.endswith(".py")}
             paths |= shared_modules
@@ -55,7 +59,7 @@ def build(contender: Contender) -> Policy:
             raise InputError(f"{path} has changed since the run began, or differs on this worker.")
         if _imported_hashes.setdefault(path, expected) != expected:  # A cluster's worker outlives edits.
             _imported_hashes[path] = expected
-            for name in [name for name, module in sys.modules.items() if vars(module).get("__file__") == path]:
+            for name in [name for name, module in sys.modules.items() if _file_of(module) == path]:
                 del sys.modules[name]
     return baselines.make(contender.description)
 
@@ -84,6 +88,10 @@ def _absolute(description: str) -> str:
     return f"{prefixes}{file.resolve()}:{name}" if source and file.is_file() else description
 
 
+def _file_of(module: object) -> str | None:
+    return getattr(module, "__dict__", {}).get("__file__")
+
+
 def _hash_of(path: str) -> str:
     try:
         with Path(path).open("rb") as file:
@@ -110,9 +118,7 @@ def _files_read() -> Iterator[set[str]]:
         with contextlib.suppress(ValueError):
             path = importlib.util.source_from_cache(path)
         file = Path(path).resolve()
-        installed = any(
-            file.is_relative_to(root) for root in (sys.prefix, sys.base_prefix, "/proc", "/sys", *map(str, _PACKAGES))
-        )
+        installed = any(file.is_relative_to(str(root)) for root in _NOT_THE_USERS)
         if file.is_file() and not installed and file.suffix not in (".nbi", ".nbc"):
             found.add(str(file))
 

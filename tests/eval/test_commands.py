@@ -6,6 +6,7 @@ import pytest
 
 import baselines
 from eval.cli import main
+from eval.search import climb
 from eval.speed.replay import _peer, _write_oracle
 from eval.speed.timing import Ratio
 from tests.cases import FRACTIONAL
@@ -33,11 +34,10 @@ def test_attack_drives_lru_to_k(program, tmp_path, servers):
     assert 0.95 * servers <= ratio <= servers
 
 
-def test_attack_improves_on_its_starting_sequences(program, tmp_path):
-    arguments = ("attack", "--policy", "ski-rental", "--fleet", "1@4,1@1", "--augmentation", 1, "--length", 60)
-    outputs = [program(main, *arguments, "--steps", steps, "--out", tmp_path / f"{steps}.npz")[1] for steps in (0, 400)]
-    before, after = (float(re.search(r"found: ([\d.]+)", output)[1]) for output in outputs)
-    assert after > before
+def test_search_finds_a_hidden_sequence():
+    hidden = np.array([0, 2, 2, 1, 0, 1, 2, 0])
+    found, score = climb(lambda requests: (requests == hidden).sum(), [hidden * 0], points=3, steps=2000, seed=0)
+    assert (found.tolist(), score) == (hidden.tolist(), 8)
 
 
 def test_paper_measurements_respect_the_theorems(program, tmp_path):

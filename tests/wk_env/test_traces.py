@@ -59,6 +59,7 @@ RESAVED = {
     "blank rows": lambda text: ("\n" + text.replace("\n", "\n\n")).encode(),
     "title": lambda text: ("Requests of March\n\n" + text).encode(),
     "letter case": lambda text: text.replace("key", "KEY").encode(),
+    "trailing separator": lambda text: (text.replace("\n", ",\n") if "," in text else text).encode(),
     "no last newline": lambda text: text[:-1].encode(),
 }
 
@@ -101,6 +102,10 @@ def test_chunk_boundaries_change_nothing(tmp_path_factory, ids, chunk, encoding)
             assert read_trace(path, "key").tolist() == list(map(order.index, ids))
 
 
+def test_a_missing_value_does_not_make_a_header(read):
+    assert read("a.csv", "NaN,4,9\n2,5,9\n3,6,9\n", column=1) == [0, 1, 2]
+
+
 def test_ids_stay_opaque(read):
     assert read("a.txt", "1\n01\n1.0\n1\n") == [0, 1, 2, 0]
     assert read("a.txt", "à\nÃ\nà\n") == [0, 1, 0]
@@ -136,6 +141,9 @@ def test_ambiguity_names_the_flag(read, content, flag, options, labels):
         ("a.csv", FILES["a.csv"][:-10], "line 9"),
         ("a.csv", FILES["a.csv"].replace(b",70,", b",,"), "line 6 has no id"),
         ("a.csv", FILES["a.csv"].replace(b",70,", b',70,"'), "line 6 has a quote"),
+        ("a.csv", FILES["a.csv"] + b"Total,99,\n", "line 10 looks like a row of totals"),
+        ("a.csv", FILES["a.csv"].replace(b"note\n", b"note\ns,blocks,\n"), "line 2 looks like a second header"),
+        ("twitter.csv", b"NaN" + FILES["twitter.csv"][1:], "at the top"),
         ("twitter.csv", FILES["twitter.csv"][:-4], "line 8"),
         ("msr.csv", FILES["msr.csv"][:-5], "line 8"),
         ("a.npy", FILES["a.npy"][:-8], "ends after 7"),

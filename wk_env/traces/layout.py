@@ -41,7 +41,7 @@ def detect_layout(
     rows = _split(lines, delimiter)
     if not rows:
         raise TraceError("it holds no requests")
-    format = format or _known_layout(list(rows.values()))
+    format = format or (_known_layout(list(rows.values())) if column is None else None)
     if format in ("twitter", "msr"):
         if column is not None:
             raise TraceError(f"the {format} layout fixes the id. To choose a column, add --format csv")
@@ -51,11 +51,15 @@ def detect_layout(
         return Layout(format, delimiter or ",", start, 7, 1, "key" if format == "twitter" else "host, disk and offset")
 
     width = Counter(map(len, list(rows.values())[::-1])).most_common(1)[0][0]
-    rows, titled = _without_title(rows, width, column)
+    rows, titled = (rows, False) if width == 1 and header is False else _without_title(rows, width, column)
     first, *others = rows.values()
     index = _find_column(first, others, column, header)
     if header is None:
         header = _is_name(column) or _has_header(first, others, index, titled or suffix in (".csv", ".tsv"))
+    if header and len(others) > 2:
+        numeric = _numeric_columns(others[1:], len(first))
+        if len(numeric) > 1 and len(others[0]) == len(first) and not any(_is_number(others[0][at]) for at in numeric):
+            raise TraceError(f"line {list(rows)[1] + 1} looks like a second header, not a request. Remove it")
     name = first[index] if header else str(index) if width > 1 else None
     format = format or ("text" if not delimiter else "tsv" if delimiter == "\t" else "csv")
     return Layout(format, delimiter, min(rows) + header, len(first), index, name, tuple(first) if header else ())
@@ -114,16 +118,23 @@ def _known_layout(rows: list[Row]) -> str | None:
 
 
 def _is_twitter(row: Row) -> bool:
+    row = without_empty_end(row)
     return len(row) >= 7 and row[-2].lower() in _TWITTER_OPERATIONS and all(map(_is_number, (row[0], row[-4], row[-1])))
 
 
 def _is_msr(row: Row) -> bool:
-    return len(row) == 7 and row[3].lower() in ("read", "write") and all(map(_is_number, (row[0], row[2], row[4])))
+    return len(without_empty_end(row)) == 7 and row[3].lower() in ("read", "write") and all(map(_is_number, (row[0], row[2], row[4])))
+
+
+def without_empty_end(row: Row) -> Row:
+    while row and not row[-1].strip():
+        row = row[:-1]
+    return row
 
 
 def _check_preamble(rows: list[Row]) -> None:
     for row in rows:
-        if len(row) > 1 and _is_number(row[0]):
+        if sum(map(_is_number, row)) > 1:
             raise TraceError(f"the row {','.join(row)!r} at the top does not fit the layout")
 
 
@@ -150,7 +161,7 @@ def _is_title(row: Row, width: int) -> bool:
     filled = sum(map(bool, row))
     if row[0].startswith("#") and len(row) != width:
         return True
-    return not _is_number(row[0]) and (
+    return not _is_number(row[0]) and sum(map(_is_number, row)) < 2 and (
         len(row) < width or (filled == 1 and bool(row[0]) and (width > 2 or " " in row[0]))
     )
 
@@ -188,23 +199,32 @@ def _find_column(first: Row, others: list[Row], column: str | int | None, header
 
 
 def _has_header(first: Row, others: list[Row], index: int, is_table: bool) -> bool:
-    columns = [[row[at] for row in others if len(row) > at and row[at]] for at in range(len(first))]
-    numeric = [at for at, cells in enumerate(columns) if cells and sum(map(_is_number, cells)) > 0.95 * len(cells)]
-    cell = first[index]
-    if cell in columns[index]:
+    cell, ids, numeric = first[index], _cells(others, index), _numeric_columns(others, len(first))
+    if cell in ids:
         return False
     if _plain(cell) in ID_NAMES:
         return True
     if numeric and (is_table or len(first) > 1 or _is_number(cell)):
-        return any(first[at] and not _is_number(first[at]) for at in numeric)
+        # Names stand above all the numbers. One word among numbers is a missing value.
+        named = [not _is_number(first[at]) for at in numeric if first[at]]
+        return bool(named) and all(named)
     # An id of letters alone, among ids that all have digits, may as well be a name.
-    odd_one_out = not any(map(str.isdigit, cell)) and all(any(map(str.isdigit, other)) for other in columns[index])
+    odd_one_out = not any(map(str.isdigit, cell)) and all(any(map(str.isdigit, other)) for other in ids)
     looks_like_others = any(map(str.isdigit, cell)) or not others
     if (odd_one_out and others) or ((is_table or len(first) > 1) and not looks_like_others):
         raise TraceError(
             f"it is not clear whether {cell!r} is a header or a request. Say so with --header or --no-header"
         )
     return False
+
+
+def _cells(rows: list[Row], index: int) -> list[str]:
+    return [row[index] for row in rows if len(row) > index and row[index]]
+
+
+def _numeric_columns(rows: list[Row], width: int) -> list[int]:
+    columns = (_cells(rows, index) for index in range(width))
+    return [index for index, cells in enumerate(columns) if sum(map(_is_number, cells)) > 0.95 * len(cells)]
 
 
 def _matches(row: Row, name: str) -> list[int]:

@@ -7,11 +7,12 @@ import numpy as np
 
 from wk_env.compiled import compiled
 from wk_env.traces.interning import Keys
-from wk_env.traces.layout import Layout, dialect
+from wk_env.traces.layout import Layout, dialect, without_empty_end
 from wk_env.traces.source import TraceError
 
 _BATCH = 1 << 16
 _PADDING = " \t"
+_TOTALS = frozenset(("Total", "TOTAL", "Totals", "Grand Total"))
 _NO_BREAK_SPACE = "\xa0".encode()
 
 
@@ -109,14 +110,15 @@ def _key_function(layout: Layout) -> Callable[[list[str]], str]:
         return row
 
     def in_column(row: list[str]) -> str:
+        if layout.column and row and row[0] in _TOTALS:
+            raise _RowError("looks like a row of totals, not a request. Remove it")
         if key := (row if len(row) == layout.width else fitted(row))[layout.column].strip(_PADDING):
             return key
         raise _RowError(f"has no id in column {layout.column_name or 0}")
 
     def twitter(row: list[str]) -> str:
         # A key may hold the delimiter, so the other fields are counted from the right.
-        while len(row) > 7 and not row[-1].strip():
-            row = row[:-1]
+        row = without_empty_end(row)
         if len(row) < 7 or not row[-1].strip().isdigit() or not row[-2].strip().isalpha():
             raise _RowError("is not time, key, key size, value size, client, operation and TTL")
         if key := ",".join(row[1:-5]).strip(_PADDING):

@@ -1,0 +1,33 @@
+import re
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+EXAMPLES = {
+    f"{page.stem}-{index}": code
+    for page in PAGES
+    for index, code in enumerate(re.findall(r"```python\n(.*?)```", page.read_text("utf-8"), re.DOTALL))
+}
+
+
+@pytest.mark.parametrize("name", EXAMPLES)
+def test_examples_run(name, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    exec(compile(EXAMPLES[name], name, "exec"), {"__name__": "__main__"})
+    assert len(capsys.readouterr().out.splitlines()) == EXAMPLES[name].count("print(")
+
+
+def test_the_example_policy_works_from_the_command_line(subprogram, tmp_path):
+    (tmp_path / "mine.py").write_text(EXAMPLES["evaluation-0"])
+    result = subprogram("wk-eval", "run", "--suite", "quick", "--policy", "mine.py:LeastFrequent", "--out", "out")
+    assert result.returncode == 0, result.stderr
+    assert (tmp_path / "out" / "results.csv").read_text().count("mine.py:LeastFrequent") == 8
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_and_named_tests_exist(page):
+    text, tests = page.read_text("utf-8"), "".join(path.read_text("utf-8") for path in ROOT.glob("tests/*/test_*.py"))
+    assert [link for link in re.findall(r"\]\((?!http)([^)#]+)", text) if not (page.parent / link).exists()] == []
+    assert [name for name in re.findall(r"`(test_\w+)`", text) if f"def {name}(" not in tests] == []
