@@ -1,4 +1,4 @@
-"""Train three seeds for each learning target and each ablation, and test them. About 40 minutes on two cores.
+"""Train three seeds for each learning target and each ablation, and test them. About 25 minutes on two cores.
 
     python benchmarks/learning.py TRACES OUT [targets] [pretrained] [ablation]
 
@@ -27,7 +27,7 @@ ABLATIONS = {  # Each leaves one thing out of brightkite-1, whose default budget
     "imitation alone": "steps = 200_000\nimitation = 1\nevolution = 0",
     "no evolution": "evolution = 0",
     "no evolution, no hindsight": "evolution = 0\nhindsight = false",
-    "no PPO": "steps = 200_000\nimitation = 1\nevolution = 300",
+    "no PPO": "steps = 200_000\nimitation = 1\nevolution = 400",
     "stock PPO": "algorithm = 'ppo'",
 }
 PRETRAINED_FLEETS = ("2@10,2@1", "1@25,2@5,2@1", "4@3,4@1", "50@10,50@1", "10@25,20@5,20@1")

@@ -35,7 +35,7 @@ class Config:
     width: int = 16
     imitation: float = 0.2
     hindsight: bool = True
-    evolution: float = 60.0
+    evolution: float = 80.0
 
     def __post_init__(self) -> None:
         if bool(self.workload) == bool(self.trace):

@@ -19,7 +19,8 @@ from train.stopwatch import Stopwatch
 from wk_env import Instance, Run, check_schedule, rollout
 from wk_env.dynamics import new_board
 
-_PAIRS, _SPREAD, _LEARNING_RATE, _MOMENTUM = 24, 0.05, 0.01, 0.8
+# A wide spread favours weights that stay good when disturbed, and those generalise better from few traces.
+_PAIRS, _SPREAD, _LEARNING_RATE, _MOMENTUM = 24, 0.2, 0.008, 0.8
 _TIMED_ONE_IN = 47  # odd, and no divisor of a generation, so that the sample is fair
 
 
