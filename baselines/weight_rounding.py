@@ -7,7 +7,11 @@ rounded fleet is therefore one for the true fleet, and the checker charges it at
 import math
 from dataclasses import replace
 
-from wk_env import Fleet, Policy, State
+import numpy as np
+
+from wk_env import PARKED, Fleet, Instance, Policy, Run, State, check_schedule
+from wk_env.instance import as_ids
+from wk_env.rollouts import schedule_of, step_through
 from wk_env.shadow import Shadow
 
 
@@ -19,6 +23,18 @@ def round_weights(fleet: Fleet) -> Fleet:
     """
     parts = map(math.frexp, fleet.weights)
     return Fleet([math.ldexp(1, exponent - (mantissa == 0.5)) for mantissa, exponent in parts], fleet.counts)
+
+
+def with_rounded_weights(instance: Instance) -> Instance:
+    return Instance(instance.requests, round_weights(instance.fleet), as_ids(instance.initial))
+
+
+def at_true_weights(instance: Instance, run: Run) -> Run:
+    """Charge a schedule for `with_rounded_weights(instance)`. Each extra server is the lightest of its merged class."""
+    counts, rounded = np.array(instance.fleet.counts), round_weights(instance.fleet)
+    lightest = instance.fleet.server_classes[np.array(rounded.class_starts[1:]) - 1]
+    counts[lightest] += np.subtract(run.fleet.counts, rounded.counts)
+    return check_schedule(instance, run.servers, Fleet(instance.fleet.weights, counts.tolist()))
 
 
 class RoundedWeights:
@@ -33,3 +49,8 @@ class RoundedWeights:
 
     def act(self, state: State) -> int:
         return self._shadow.serve(state.request)[0]
+
+    def serve_instance(self, instance: Instance, fleet: Fleet, seed: int) -> np.ndarray:
+        if (instance.initial != PARKED).any():  # Merging classes would change which servers start where.
+            return step_through(self, instance, fleet, seed)
+        return schedule_of(self._policy, with_rounded_weights(instance), round_weights(fleet), seed)

@@ -1,6 +1,6 @@
 """How tight and how fast the bracket is, and how much memory reading a long trace takes. About ten minutes.
 
-    python -m benchmarks.optimum TRACES    # the folder that holds brightkite/, citibike/ and cloudphysics/
+python -m benchmarks.optimum TRACES    # the folder that holds brightkite/, citibike/ and cloudphysics/
 """
 
 import multiprocessing
@@ -65,7 +65,9 @@ def brightkite(traces):
 
 
 def against_the_lp(traces):
-    sources = [make_workload(name).instance(seed=7).requests for name in ("zipf", "drift", "bursts", "markov", "cyclic")]
+    sources = [
+        make_workload(name).instance(seed=7).requests for name in ("zipf", "drift", "bursts", "markov", "cyclic")
+    ]
     sources += [read_trace(traces / "brightkite/test/03.txt"), read_trace(traces / "citibike/2017-02.txt", limit=1500)]
     fleets = ("3@2,3@1", "2@30,2@1", "2@1000,4@1", "1@25,2@5,2@1", "1@1000,2@100,2@10,2@1", "1@16,1@8,1@4,2@2,2@1")
     fleets += ("1@1000,1@180,1@30,1@6,1@1",)

@@ -9,7 +9,7 @@ from eval.suites import load_suite
 from wk_env import InputError, Instance, make_workload
 from wk_env.errors import check_integer
 from wk_env.programs.commandline import printable, say
-from wk_env.traces import find_traces, load_trace
+from wk_env.traces import find_traces, load_traces
 
 
 def gather_instances(
@@ -35,10 +35,10 @@ def gather_instances(
     if traces:
         if fleet is None:
             raise InputError("--trace needs --fleet, as in --fleet 2@10,2@1.")
-        for path, name in _short_names(find_traces(traces)).items():
-            trace = load_trace(path, **reading)
+        names = _short_names(find_traces(traces))
+        for trace in load_traces(names, **reading):
             say(trace)
-            instances.append(Instance(trace.requests, fleet, name=name))
+            instances.append(Instance(trace.requests, fleet, name=names[trace.path]))
     for path, name in _short_names(find_traces(files or ())).items():
         saved = Instance.load(path)
         instances.append(saved if fleet is None else saved.with_fleet(fleet))

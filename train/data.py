@@ -11,7 +11,7 @@ import baselines
 from train.config import Config
 from wk_env import Fleet, InputError, Instance, Policy, make_workload, rollout
 from wk_env.programs.provenance import digest
-from wk_env.traces import find_traces, load_trace
+from wk_env.traces import load_traces
 
 _LONGEST_EPISODE, _LARGEST_POOL = 30_000, 1_500_000
 _FILES_TO_HOLD_OUT_WHOLE = 5
@@ -100,17 +100,17 @@ def _split_traces(
 ) -> tuple[list[np.ndarray], list[tuple[np.ndarray, int]]]:
     """Hold out evenly spaced files if there are enough, and otherwise the end of each. No seed changes the split."""
     traces = []
-    for path in find_traces(config.trace):
-        trace = load_trace(
-            path, config.column, format=config.format, header=config.header, limit=config.limit, offset=config.offset
-        )
+    reading = {"format": config.format, "header": config.header, "limit": config.limit, "offset": config.offset}
+    for trace in load_traces(config.trace, config.column, **reading):
         announce(trace)
         traces.append(_without_repeats(trace.requests))
     if len(traces) >= _FILES_TO_HOLD_OUT_WHOLE:
         count = min(max(1, round(len(traces) * config.validation)), len(traces) - 1)
         chosen = {int((index + 0.5) * len(traces) / count) for index in range(count)}
         training = [trace for index, trace in enumerate(traces) if index not in chosen]
-        held_out = [(traces[index][: 2 * _LONGEST_EPISODE], 0) for index in sorted(chosen)]
+        # One heavy move shifts a file's cost by as much as checkpoints differ. Several starts average that out.
+        files = [traces[index][:_LONGEST_EPISODE] for index in sorted(chosen)]
+        held_out = [(file[len(file) * start // 16 :], 0) for file in files for start in range(8)]
     else:
         cuts = [max(1, int(len(trace) * (1 - config.validation))) for trace in traces]
         training = [trace[:cut] for trace, cut in zip(traces, cuts, strict=True)]

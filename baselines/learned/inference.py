@@ -50,7 +50,11 @@ class LearnedPolicy(CompiledPolicy):
 
     def new_memory(self, setting: Setting, num_points: int) -> Scorer | Perceptron:
         weights, servers = self.weights, setting.fleet.num_servers
-        senses = Senses(new_history(num_points), constants_for(setting.fleet), np.zeros((whole_blocks(servers, ROWS), NUM_FEATURES), "f4"))
+        senses = Senses(
+            new_history(num_points),
+            constants_for(setting.fleet),
+            np.zeros((whole_blocks(servers, ROWS), NUM_FEATURES), "f4"),
+        )
         if weights.architecture == "scoring":
             return _new_scorer(weights, senses, servers)
         if setting.fleet != weights.fleet:

@@ -17,6 +17,7 @@ import numpy as np
 from baselines.offline.belady import schedule_classes
 from baselines.offline.lp import Relaxation, solve_lp
 from baselines.offline.visits import Visits, visits_of
+from baselines.weight_rounding import at_true_weights, with_rounded_weights
 from wk_env import Fleet, InputError, Instance, Run, UnsupportedError
 from wk_env.errors import is_finite_number
 
@@ -31,8 +32,14 @@ class Stay(NamedTuple):
     from_start: bool  # a server stood there from the start, so the stay is free
 
 
-def round_lp(instance: Instance, epsilon: float = DEFAULT_EPSILON) -> Run:
-    """Solve the LP and apply the paper's two-stage rounding. The run's `fleet` includes the extra servers."""
+def round_lp(instance: Instance, epsilon: float = DEFAULT_EPSILON, *, powers_of_two: bool = False) -> Run:
+    """Solve the LP and apply the paper's two-stage rounding. The run's `fleet` includes the extra servers.
+
+    With `powers_of_two`, weights are rounded up first. That can leave fewer classes, and so fewer extra servers, for at
+    most twice the cost bound. The cost is charged at the true weights.
+    """
+    if powers_of_two:
+        return at_true_weights(instance, round_lp(with_rounded_weights(instance), epsilon))
     if not is_finite_number(epsilon) or not 0 < epsilon < 1:
         raise InputError(f"epsilon must lie strictly between 0 and 1, not {epsilon!r}.")
     visits = visits_of(instance)

@@ -35,7 +35,8 @@ def publish(results: Results, out: Path) -> None:
     plan = results.plan
     scope = f"Instances: {len(plan.instances)}. Seeds for each randomised policy: {len(plan.seeds)}."
     sections = [Section("Failures", list(map(printable, results.errors)), is_warning=True)] if results.errors else []
-    sections.append(Section("Leaderboard", [scope, *_HOW_TO_READ, *results.notes], tables))
+    sections.append(Section("Leaderboard", [scope, *_HOW_TO_READ], tables))
+    sections += [Section("Notes", results.notes)] if results.notes else []
     with style():
         sections += _figure_sections(results, boards)
     sections.append(Section("Instances", tables=[instance_table(results)]))

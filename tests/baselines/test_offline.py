@@ -139,6 +139,14 @@ def test_roundings_with_starting_points(instance, epsilon):
         assert run.cost == estimate_optimum(instance).rounded.cost
 
 
+@given(instances(max_length=20))
+def test_rounding_with_weights_as_powers_of_two(instance):
+    run, merged = baselines.round_lp(instance, powers_of_two=True), baselines.round_weights(instance.fleet)
+    assert run.fleet.weights == instance.fleet.weights
+    assert run.fleet.num_servers <= 3 * merged.num_classes * merged.num_servers
+    assert brute_force_optimum(instance.with_fleet(run.fleet)) - 1e-9 <= run.cost <= 18 * brute_force_optimum(instance)
+
+
 @given(st.integers(0, 10**6), st.integers(1, 3), st.floats(0.01, 0.5))
 def test_stage_one_lemmas(seed, classes, epsilon):
     rng, scale = np.random.default_rng(seed), (2 + epsilon / 2) * classes

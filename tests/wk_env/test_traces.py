@@ -11,7 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from wk_env import InputError, read_trace
-from wk_env.traces import find_traces, load_trace, reader, source
+from wk_env.traces import find_traces, load_trace, load_traces, reader, source
 
 IDS = [2**63, 2**63 + 1, 7, 2**63, 70, 7, 7, 2**63 + 1]
 LABELS = [0, 1, 2, 0, 3, 2, 2, 1]
@@ -176,6 +176,15 @@ def test_folders_and_description(tmp_path):
     assert str(load_trace(tmp_path / "a.csv")).endswith(
         "csv, column key, data from line 2, 8 requests, 4 distinct points"
     )
+
+
+def test_a_column_applies_to_the_files_that_have_columns(tmp_path):
+    for name in ("a.csv", "a.txt", "a.npy"):
+        (tmp_path / name).write_bytes(FILES[name])
+    assert [trace.requests.tolist() for trace in load_traces([tmp_path], "key")] == [LABELS] * 3
+    for paths in ([tmp_path], [tmp_path / "a.txt"]):
+        with pytest.raises(InputError, match="no column is named"):
+            list(load_traces(paths, "kee"))
 
 
 def test_the_three_cloudphysics_files_agree(traces):

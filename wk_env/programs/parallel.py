@@ -52,7 +52,7 @@ def _attempt(function: Callable[[Job], Result], job: Job) -> Result | Failure:
 def _on_cores(
     function: Callable[[Job], Result], jobs: Sequence[Job], processes: int
 ) -> Iterator[tuple[Job, Result | Failure]]:
-    unfinished = set(range(len(jobs)))
+    unfinished, others = set(range(len(jobs))), set(multiprocessing.active_children())
     # Forking a process that has threads, as the progress bar and the solvers do, can deadlock.
     pool = ProcessPoolExecutor(min(processes, len(jobs)), multiprocessing.get_context("spawn"), _follow_parent)
     try:
@@ -62,7 +62,9 @@ def _on_cores(
                 unfinished.remove(futures[future])
                 yield jobs[futures[future]], future.result()
     finally:
-        pool.shutdown(wait=False, cancel_futures=True)
+        for worker in set(multiprocessing.active_children()) - others if unfinished else ():
+            worker.terminate()
+        pool.shutdown(cancel_futures=True)
     # A worker that dies breaks the whole pool. Halving what is left finds the job that did it.
     left = [jobs[index] for index in sorted(unfinished)]
     if left and len(jobs) == 1:

@@ -123,7 +123,11 @@ def _is_twitter(row: Row) -> bool:
 
 
 def _is_msr(row: Row) -> bool:
-    return len(without_empty_end(row)) == 7 and row[3].lower() in ("read", "write") and all(map(_is_number, (row[0], row[2], row[4])))
+    return (
+        len(without_empty_end(row)) == 7
+        and row[3].lower() in ("read", "write")
+        and all(map(_is_number, (row[0], row[2], row[4])))
+    )
 
 
 def without_empty_end(row: Row) -> Row:
@@ -161,8 +165,10 @@ def _is_title(row: Row, width: int) -> bool:
     filled = sum(map(bool, row))
     if row[0].startswith("#") and len(row) != width:
         return True
-    return not _is_number(row[0]) and sum(map(_is_number, row)) < 2 and (
-        len(row) < width or (filled == 1 and bool(row[0]) and (width > 2 or " " in row[0]))
+    return (
+        not _is_number(row[0])
+        and sum(map(_is_number, row)) < 2
+        and (len(row) < width or (filled == 1 and bool(row[0]) and (width > 2 or " " in row[0])))
     )
 
 

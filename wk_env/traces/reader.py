@@ -5,6 +5,7 @@ import itertools
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -104,6 +105,24 @@ def load_trace(
         raise InputError(f"Cannot read {path}: {error}.") from error
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror or error}.") from error
+
+
+def load_traces(paths: Iterable[PathLike], column: str | int | None = None, **options: Any) -> Iterator[Trace]:
+    """Each trace of `find_traces`. Among several files, `column` applies to those that have columns."""
+    files = find_traces(paths)
+    for path in files:
+        try:
+            trace = load_trace(path, column, **options)
+        except InputError as error:
+            if column is None or len(files) == 1:
+                raise
+            try:
+                trace = load_trace(path, **options)
+            except InputError:
+                raise error from None
+            if trace.column is not None:
+                raise
+        yield trace
 
 
 def find_traces(paths: Iterable[PathLike]) -> list[Path]:

@@ -1,0 +1,46 @@
+"""Files that released versions wrote. They must keep opening, with the same content. Never regenerate them."""
+
+import csv
+import json
+import shutil
+
+import baselines
+from eval.comparison.store import RowStore
+from tests.cases import DATA
+from train.cli import main as train_main
+from train.config import Config, gather_settings
+from train.folders import read_run
+from wk_env import Instance, rollout
+
+V1 = DATA / "v1"
+SAMPLE = Instance("abcabdabeabfcdcdcdab", "1@3,1@1", initial=["z", None], name="sample")
+
+
+def test_instance_and_proof():
+    assert (Instance.load(V1 / "instance.npz"), Instance.load(V1 / "instance.npz").name) == (SAMPLE, "sample")
+    estimate = baselines.estimate_optimum(SAMPLE)
+    assert baselines.verify_proof(V1 / "proof.npz") == (SAMPLE, estimate.lower, estimate.upper)
+
+
+def test_run_folder_resumes(program, tmp_path):
+    run = shutil.copytree(V1 / "run", tmp_path / "run")
+    assert Config(**gather_settings(run / "config.toml", {})) == read_run(run).config
+    assert program(train_main, "--resume", "--out", run)[0] == 0
+    stored, resumed = (json.loads((folder / "summary.json").read_text()) for folder in (V1 / "run", run))
+    assert resumed["history"] == stored["history"]
+    assert (
+        baselines.make(run).weights.layers[0].weight.tolist()
+        == baselines.make(V1 / "run").weights.layers[0].weight.tolist()
+    )
+
+
+def test_stored_policy_still_costs_what_the_stored_results_say():
+    (row,) = json.loads((V1 / "results" / "results.json").read_text())["online"]
+    assert rollout(baselines.make(V1 / "run"), SAMPLE).cost == row["cost"]
+    with (V1 / "results" / "results.csv").open() as file:
+        assert list(csv.DictReader(file)) == [
+            {name: str(value) for name, value in (row | {"format_version": 1}).items()}
+        ]
+    keys = {path.stem for path in (V1 / "results" / "rows").iterdir()}
+    store = RowStore(V1 / "results", keys, overwrite=False)
+    assert {store.load(key).values["cost"] for key in keys} == {row["cost"], row["upper"]}
