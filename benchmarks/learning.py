@@ -28,7 +28,7 @@ ABLATIONS = {  # Each leaves one thing out of brightkite-1, whose default budget
     "no evolution": "evolution = 0",
     "no evolution, no hindsight": "evolution = 0\nhindsight = false",
     "no PPO": "steps = 200_000\nimitation = 1\nevolution = 400",
-    "stock PPO": "algorithm = 'ppo'",
+    "stock PPO": "algorithm = 'ppo'\nsteps = 200_000",
 }
 PRETRAINED_FLEETS = ("2@10,2@1", "1@25,2@5,2@1", "4@3,4@1", "50@10,50@1", "10@25,20@5,20@1")
 

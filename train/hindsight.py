@@ -10,7 +10,9 @@ import numpy as np
 from gymnasium import spaces
 from stable_baselines3.common.vec_env import VecEnvWrapper
 
-from wk_env import FEATURES, Instance
+import baselines
+from train.data import Scenario
+from wk_env import FEATURES, rollout
 from wk_env.compiled import compiled
 from wk_env.sb3 import WeightedKServerVecEnv
 
@@ -26,8 +28,11 @@ class WithHindsight(VecEnvWrapper):
     Times are indices into the requests of the pool, laid end to end. With `shown=False` the columns stay zero.
     """
 
-    def __init__(self, venv: WeightedKServerVecEnv, pool: list[Instance], *, shown: bool) -> None:
-        self._episodes, self._shown = venv.episodes, shown
+    def __init__(self, venv: WeightedKServerVecEnv, scenario: Scenario, *, shown: bool, seed: int) -> None:
+        self._episodes, self._shown, self._rng, pool = venv.episodes, shown, np.random.default_rng(seed), scenario.pool
+        self.ski_rental = {
+            id(each): rollout(baselines.make("ski-rental"), each, scenario.augmentation) for each in pool
+        }
         starts = np.cumsum([0, *map(len, pool)])
         self._start_of = {id(instance): start for instance, start in zip(pool, starts, strict=False)}
         parts = [_look_ahead(instance.requests, instance.num_points) for instance in pool]
@@ -37,7 +42,12 @@ class WithHindsight(VecEnvWrapper):
         super().__init__(venv, spaces.Box(0.0, 1.0, self._shape[1:], np.float32))
 
     def reset(self) -> np.ndarray:
-        return self._extend(self.venv.reset(), np.ones(self.num_envs, np.bool_))
+        """Start each environment at a random point, or a short run would never see the later parts of a long trace."""
+        rows: Any = self.venv.reset()
+        for index, instance in self._episodes.instances.items():
+            served = int(self._rng.integers(len(instance)))
+            rows[index] = self._episodes.fast_forward(index, self.ski_rental[id(instance)], served)
+        return self._extend(rows, np.ones(self.num_envs, np.bool_))
 
     def step_wait(self) -> Any:
         rows, rewards, ended, infos = self.venv.step_wait()

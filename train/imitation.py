@@ -25,18 +25,24 @@ class Teacher:
             schedule = estimate_optimum(instance.with_fleet(fleet), gap=0.03, method=method).schedule
             classes.append(fleet.server_classes[schedule.servers])
         self._class_of_server, self._class_of_request = fleet.server_classes, np.concatenate(classes)
+        self._class_size = np.repeat(fleet.counts, fleet.counts)
 
     def advise(self, env: WithHindsight) -> np.ndarray:
-        """True for the servers to move: in the class that the schedule uses, the one that it has least use for."""
-        last_used = env.last_used
+        """A distribution over the servers of the class that the schedule uses, by how long each would stand idle.
+
+        Its peak is Belady's choice. Naming only that one would waste what the other servers' waits have to teach.
+        """
+        last_used, now = env.last_used, env.now[:, None]
         needed_at = last_used + env.gap[last_used]
         is_needed = (last_used >= 0) & np.isfinite(needed_at)
-        next_class = self._class_of_request[np.where(is_needed, needed_at, 0).astype(np.int64)]
-        # Best to move is a parked server, then one never needed again, then one whose point another class takes over.
-        tier = np.select([last_used < 0, ~is_needed, next_class != self._class_of_server], [3, 2, 1], 0)
-        uselessness = tier * len(env.gap) + np.where(is_needed, needed_at, 0)
-        uselessness[self._class_of_request[env.now][:, None] != self._class_of_server] = -1
-        return uselessness == uselessness.max(axis=1, keepdims=True)
+        # A server is as good as free if the schedule next serves its point from another class.
+        is_needed &= self._class_of_request[np.where(is_needed, needed_at, 0).astype(np.int64)] == self._class_of_server
+        wait = np.where(is_needed, needed_at - now, 1e9) + 1e-3
+        # Beyond the time in which a class turns over, one long wait is as good as another.
+        idle = (wait / (wait + self._class_size)) ** 2
+        idle[last_used < 0] = 1e9
+        idle[self._class_of_request[now] != self._class_of_server] = 0
+        return idle / idle.sum(axis=1, keepdims=True)
 
 
 class Lessons:
@@ -55,9 +61,9 @@ class Lessons:
             rows = torch.as_tensor(self._observations[..., : len(FEATURES)])
             advice = torch.as_tensor(self._teacher.advise(self._hindsight)).float()
             missed = rows[..., ON_REQUEST].amax(dim=1) == 0
-            self._steps.append((rows[missed], (advice / advice.sum(dim=1, keepdim=True))[missed]))
+            self._steps.append((rows[missed], advice[missed]))
             with torch.no_grad():  # Sharpened, to stay near the states that greedy actions lead to.
-                actions = torch.distributions.Categorical(logits=2 * policy.mlp_extractor.actor(rows)).sample()
+                actions = torch.distributions.Categorical(logits=4 * policy.mlp_extractor.actor(rows)).sample()
             self._observations = self._env.step(actions.numpy())[0]
         return torch.cat([rows for rows, _ in self._steps]), torch.cat([advice for _, advice in self._steps])
 

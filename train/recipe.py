@@ -42,7 +42,9 @@ class Recipe:
             env = WeightedKServerVecEnv(
                 num_envs, instance=scenario.pool, augmentation=scenario.augmentation, reward=self._reward, flatten=False
             )
-            self._views.append(WithHindsight(env, scenario.pool, shown=config.hindsight))
+            self._views.append(
+                WithHindsight(env, scenario, shown=config.hindsight, seed=int(self._rng.integers(2**31)))
+            )
             with stopwatch.timing("estimator"):
                 optimum = 1 if self._reward == "cost" else np.mean([_lower(each) for each in scenario.pool])
             model = PPO(

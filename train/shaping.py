@@ -5,10 +5,8 @@ from typing import Any
 import numpy as np
 from stable_baselines3.common.vec_env import VecEnvWrapper
 
-import baselines
 from train.data import Scenario
 from train.hindsight import WithHindsight
-from wk_env import rollout
 
 _LARGEST = 1000.0  # in light moves
 
@@ -23,8 +21,7 @@ class Shaped(VecEnvWrapper):
     def __init__(self, venv: WithHindsight, scenario: Scenario, optimum: float) -> None:
         """`optimum` is what the environment's reward typically divides by."""
         super().__init__(venv)
-        lightest, policy = scenario.fleet.weights[-1], baselines.make("ski-rental")
-        runs = [rollout(policy, instance, scenario.augmentation) for instance in scenario.pool]
+        lightest, runs = scenario.fleet.weights[-1], [venv.ski_rental[id(instance)] for instance in scenario.pool]
         # Its heavy moves come at moments of its own, so spread their cost over all its misses.
         self._baseline = np.concatenate([run.moved * run.cost / sum(run.moves) / lightest for run in runs])
         self._hindsight, self._scale = venv, optimum / lightest

@@ -53,10 +53,11 @@ def test_the_recipe_learns(program, tmp_path):
 def test_following_the_teacher_is_optimal_for_paging():
     (scenario,) = load_scenarios(Config(fleet=("4@1",), workload=("zipf:length=300",), augmentation="1", pool=1))
     envs = WeightedKServerVecEnv(1, instance=scenario.pool, augmentation=1, reward="cost", flatten=False)
-    env, teacher, ended = WithHindsight(envs, scenario.pool, shown=True), Teacher(scenario), [False]
+    env, teacher = WithHindsight(envs, scenario, shown=True, seed=0), Teacher(scenario)
     env.reset()
-    while not ended[0]:
-        _, _, ended, infos = env.step(teacher.advise(env).argmax(axis=1))
+    assert env.now[0] > 0
+    for _ in range(2 * len(scenario.pool[0]) - env.now[0]):  # The rest of the staggered episode, then a whole one.
+        infos = env.step(teacher.advise(env).argmax(axis=1))[3]
     assert infos[0]["cost"] == baselines.exact_optimum(scenario.pool[0]).cost
 
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from wk_env.arrays import copy_into
-from wk_env.checker import check_schedule, competitive_ratio
+from wk_env.checker import Run, check_schedule, competitive_ratio
 from wk_env.dynamics import Board
 from wk_env.envs import stepping
 from wk_env.envs.stepping import LENGTH, TIME, Batch, Rules
@@ -80,6 +80,14 @@ class Episodes:
         if rejected >= 0:
             check_action(int(actions[rejected]), self.num_actions)
         return rows, rewards, ended
+
+    def fast_forward(self, episode: int, run: Run, count: int) -> np.ndarray:
+        """Serve the first `count` requests of a fresh episode as `run` did, and return the observation then."""
+        if run.fleet != self.fleet or not 0 <= count < len(self.instances[episode]) - self.times[episode]:
+            raise InputError("An episode can be fast-forwarded only with its own fleet, and not to its end.")
+        rows = np.empty(self._row_shape, np.float32)
+        stepping.fast_forward(self._batch, self._rules, int(episode), run.servers[:count].copy(), rows)
+        return rows
 
     def masks(self) -> np.ndarray:
         masks = np.empty((self.count, self.num_actions), np.bool_)

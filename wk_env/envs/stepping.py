@@ -68,6 +68,14 @@ def step_all(
 
 
 @hot_kernel
+def fast_forward(batch: Batch, rules: Rules, episode: int, servers: np.ndarray, rows: np.ndarray) -> None:
+    for server in servers:
+        _serve_next(batch, rules, episode, server)
+    batch.progress[episode, REWARDED] = batch.progress[episode, TIME]
+    _observe(batch, rules, episode, rows)
+
+
+@hot_kernel
 def fill_masks(batch: Batch, rules: Rules, masks: np.ndarray) -> None:
     """Allow every action on a miss, and only the one that names the holder on a hit."""
     for episode in range(len(masks)):

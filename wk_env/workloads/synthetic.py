@@ -205,7 +205,10 @@ class Mixed(_Synthetic):
         )
         families = (zipf, zipf, drift, drift, drift, *others)
         requests = families[int(rng.random() * len(families))].sample(rng)
-        novelty, locality = between(0.002, 0.5), between(0.02, 0.8)
+        # Half are mostly their family, and half are mostly passing interest in ever new points.
+        is_restless = rng.random() < 0.5
+        novelty = between(0.1, 0.6) if is_restless else between(0.001, 0.1)
+        locality = between(0.4, 0.95) if is_restless else between(0.01, 0.4)
         return Revisit(length=length, novelty=novelty, locality=locality, reach=int(between(10, 2000))).overlay(
             rng, requests
         )
