@@ -36,6 +36,7 @@ class Config:
     imitation: float = 0.2
     hindsight: bool = True
     evolution: float = 80.0
+    spread: float = 0.2
 
     def __post_init__(self) -> None:
         if bool(self.workload) == bool(self.trace):
@@ -56,6 +57,7 @@ class Config:
         check_number("validation", self.validation, 0.01, 0.9)
         check_number("imitation", self.imitation, 0, 1)
         check_number("evolution", self.evolution, 0)
+        check_number("spread", self.spread, 1e-4, 10)
         for name in ("header", "hindsight"):
             if not isinstance(getattr(self, name), bool | None):
                 raise InputError(f"{name} must be true or false, not {getattr(self, name)!r}.")

@@ -19,8 +19,7 @@ from train.stopwatch import Stopwatch
 from wk_env import Instance, Run, check_schedule, rollout
 from wk_env.dynamics import new_board
 
-# A wide spread favours weights that stay good when disturbed, and those generalise better from few traces.
-_PAIRS, _SPREAD, _LEARNING_RATE, _MOMENTUM = 24, 0.2, 0.008, 0.8
+_PAIRS, _LEARNING_RATE, _MOMENTUM = 24, 0.008, 0.8
 _TIMED_ONE_IN = 47  # odd, and no divisor of a generation, so that the sample is fair
 
 
@@ -30,8 +29,10 @@ class Evolution:
         policy: ServerScoringPolicy,
         scenarios: list[Scenario],
         denominator: Callable[[Instance], float] | None,
+        spread: float,
         stopwatch: Stopwatch,
     ) -> None:
+        self._spread = spread
         self._parameters = list(policy.mlp_extractor.actor.parameters())
         self._scenarios, self._denominator, self._stopwatch = scenarios, denominator, stopwatch
         self._typical = np.zeros(len(scenarios))  # the usual size of a difference, for each fleet
@@ -46,7 +47,9 @@ class Evolution:
                 index = rng.integers(len(self._scenarios))
                 scenario = self._scenarios[index]
                 instance = scenario.pool[rng.integers(len(scenario.pool))]
-                more, less = (self._cost(centre + sign * _SPREAD * direction, scenario, instance) for sign in (1, -1))
+                more, less = (
+                    self._cost(centre + sign * self._spread * direction, scenario, instance) for sign in (1, -1)
+                )
                 difference = (more - less) / (self._denominator(instance) if self._denominator else 1)
                 # Fleets count alike, however much their costs vary.
                 self._typical[index] += (abs(difference) - self._typical[index]) * (0.01 if self._typical[index] else 1)

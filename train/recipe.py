@@ -70,7 +70,9 @@ class Recipe:
         evolution = [each._replace(steps=0) for each in split_into_rounds("evolution", generations, 1, 15)]
         self.rounds = [*imitation, *reinforcement, *evolution]
         self._requests_per_round = steps * config.evolution / max(1, len(evolution))
-        self._evolution = Evolution(self.policy, scenarios, None if self._reward == "cost" else _lower, stopwatch)
+        self._evolution = Evolution(
+            self.policy, scenarios, None if self._reward == "cost" else _lower, config.spread, stopwatch
+        )
 
     @property
     def policy(self) -> ServerScoringPolicy:
