@@ -24,7 +24,7 @@ def probe_conjecture(out: Path, quick: bool, seed: int) -> Section:
         starts = [
             rng.integers(size, size=_LENGTH) for size in range(fleet.num_servers + 1, points + 1) for _ in range(4)
         ]
-        starts.append(np.arange(_LENGTH) % points)
+        starts += [np.arange(_LENGTH) % points, np.minimum(np.arange(_LENGTH), points - 1)]
         row = [text, str(fleet.augment(fleet.num_classes)), str(points)]
         for needs_gap in (False, True):
             requests, ratio = climb(partial(_ratio, fleet, needs_gap), starts, points, 20 if quick else 250, seed)
@@ -47,7 +47,7 @@ def probe_conjecture(out: Path, quick: bool, seed: int) -> Section:
     text = (
         f"A local search over sequences of {_LENGTH} requests for the largest exact optimum with ℓ times the servers, "
         f"divided by the base fleet's LP. The largest found, {largest:.4f}, {verdict}; conjecture.npz holds that "
-        "instance. The ratio is 1 whenever extra servers are no help, so a second search keeps to sequences on which "
+        "instance. The ratio is 1 on any sequence that never returns to a point, so a second search keeps to sequences on which "
         "the base optimum exceeds the LP. The simple rounding proves a ratio of at most ℓ. A search proves no bound."
     )
     title = "The open conjecture"
