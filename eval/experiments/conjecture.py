@@ -47,8 +47,8 @@ def probe_conjecture(out: Path, quick: bool, seed: int) -> Section:
     text = (
         f"A local search over sequences of {_LENGTH} requests for the largest exact optimum with ℓ times the servers, "
         f"divided by the base fleet's LP. The largest found, {largest:.4f}, {verdict}; conjecture.npz holds that "
-        "instance. The ratio is 1 on any sequence that never returns to a point, so a second search keeps to sequences on which "
-        "the base optimum exceeds the LP. The simple rounding proves a ratio of at most ℓ. A search proves no bound."
+        "instance. The ratio is 1 on any sequence that never returns to a point, so a second search keeps to "
+        "those on which the base optimum exceeds the LP. The simple rounding proves a ratio of at most ℓ."
     )
     title = "The open conjecture"
     header = ["base fleet", "augmented", "points", *(f"largest ratio: {name}" for name in names)]
