@@ -92,7 +92,9 @@ def test_resume_after_an_interrupt_and_a_kill(program, tmp_path):
     arguments = [*TINY, "3000"]
     for stop, status in ((signal.SIGINT, 130), (signal.SIGKILL, -signal.SIGKILL)):
         target = rounds_done(tmp_path / "checkpoint.npz") + 2
-        with subprocess.Popen([sys.executable, "-m", "train", *arguments, "--out", tmp_path]) as process:
+        command = [sys.executable, "-m", "train", *arguments, "--out", tmp_path]
+        # A shell's background jobs, such as CI's, pass on an ignored SIGINT.
+        with subprocess.Popen(command, preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)) as process:
             while rounds_done(tmp_path / "checkpoint.npz") < target and process.poll() is None:
                 time.sleep(0.01)
             process.send_signal(stop)
