@@ -35,11 +35,11 @@ def _measure_training(folder: Path) -> Iterator[Ratio]:
     if importlib.util.find_spec("stable_baselines3") is None:
         say("The 'train' extra is not installed, so the training run is left out.")
         return
-    # A new process with an empty compile cache. -P keeps a user's own train.py from being run instead.
-    command = [sys.executable, "-P", "-m", "train", "--workload", "zipf", "--out", str(folder / "run")]
-    subprocess.run(
-        command, env=os.environ | {"NUMBA_CACHE_DIR": str(folder / "cache")}, check=True, capture_output=True
-    )
-    seconds = json.loads((folder / "run" / "summary.json").read_text())["seconds"]
-    simulated = seconds["environment"] + seconds["estimator"]
-    yield Ratio("Environment and estimator / a default training run, once", simulated, seconds["total"], "s", 0.25)
+    # Each run is a new process, so it has no cached estimates. -P keeps a user's own train.py from being run instead.
+    command = [sys.executable, "-P", "-m", "train", "--workload", "zipf", "--overwrite", "--out", str(folder / "run")]
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(folder / "cache")}
+    for start in ("first run, which compiles", "later run"):
+        subprocess.run(command, env=environment, check=True, capture_output=True)
+        seconds = json.loads((folder / "run" / "summary.json").read_text())["seconds"]
+        simulated = seconds["environment"] + seconds["estimator"]
+        yield Ratio(f"Environment and estimator / default training, {start}", simulated, seconds["total"], "s", 0.25)
