@@ -6,6 +6,7 @@ import shutil
 
 import baselines
 from eval.comparison.store import RowStore
+from eval.experiments.command import _FORMAT as EXPERIMENTS_FORMAT
 from tests.cases import DATA
 from train.cli import main as train_main
 from train.config import Config, gather_settings
@@ -44,3 +45,8 @@ def test_stored_policy_still_costs_what_the_stored_results_say():
     keys = {path.stem for path in (V1 / "results" / "rows").iterdir()}
     store = RowStore(V1 / "results", keys, overwrite=False)
     assert {store.load(key).values["cost"] for key in keys} == {row["cost"], row["upper"]}
+
+
+def test_experiments():
+    with EXPERIMENTS_FORMAT.read_json(V1 / "experiments.json") as content:
+        assert content["tables"]["Theorem 1.1: hardness"]["rows"][0] == ["4", "20", "32", "37", "16"]
