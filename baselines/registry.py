@@ -62,6 +62,13 @@ def make(policy: str | os.PathLike[str] | Any) -> Policy:
     return _from_object(policy, repr(policy))
 
 
+def without_prefixes(description: str) -> str:
+    """The description of the policy that "guard:" and "pow2:" wrap."""
+    while description.startswith(tuple(_WRAPPERS)):
+        description = description.partition(":")[2]
+    return description
+
+
 def _from_object(candidate: Any, name: str) -> Policy:
     if is_model(candidate):
         return policy_of_model(candidate)

@@ -15,11 +15,15 @@ def is_user_code(description: str) -> bool:
     return bool(source) and name.isidentifier()
 
 
+def file_of_source(source: str) -> Path:
+    """The file that is tried before any import, so that `train:Mine` means the user's train.py, not our package."""
+    return Path(source if source.endswith(".py") else f"{source}.py").resolve()
+
+
 def load_user_object(description: str) -> Any:
     """The named object or, if it is a class or a function, what calling it returns."""
     source, _, name = description.rpartition(":")
-    # A file in the working folder comes first, so that `train:Mine` means the user's train.py and not our package.
-    path = Path(source if source.endswith(".py") else f"{source}.py").resolve()
+    path = file_of_source(source)
     if source.endswith(".py") and not path.is_file():
         raise InputError(f"Cannot load the policy {description}: there is no file {source}.")
     folder = str(path.parent)

@@ -20,6 +20,7 @@ from wk_env import Instance, Run, check_schedule, rollout
 from wk_env.dynamics import new_board
 
 _PAIRS, _LEARNING_RATE, _MOMENTUM = 24, 0.008, 0.8
+REPLAYS_PER_GENERATION = 2 * _PAIRS
 _TIMED_ONE_IN = 47  # odd, and no divisor of a generation, so that the sample is fair
 
 

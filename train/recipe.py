@@ -11,7 +11,7 @@ import baselines
 from baselines.learned.network import ServerScoringPolicy
 from train.config import Config
 from train.data import Scenario
-from train.evolution import Evolution
+from train.evolution import REPLAYS_PER_GENERATION, Evolution
 from train.hindsight import HINDSIGHT_COLUMNS, WithHindsight
 from train.imitation import Lessons, Teacher, imitate
 from train.learner import Round, split_into_rounds
@@ -66,7 +66,8 @@ class Recipe:
         )
         left = steps - sum(each.steps for each in reinforcement) if config.imitation else 0
         imitation = split_into_rounds("imitation", max(left, config.imitation > 0), self._steps_per_tick, 20)
-        generations = steps * config.evolution / (48 * np.mean([np.mean([len(i) for i in s.pool]) for s in scenarios]))
+        mean_length = np.mean([np.mean([len(each) for each in scenario.pool]) for scenario in scenarios])
+        generations = steps * config.evolution / (REPLAYS_PER_GENERATION * mean_length)
         evolution = [each._replace(steps=0) for each in split_into_rounds("evolution", generations, 1, 15)]
         self.rounds = [*imitation, *reinforcement, *evolution]
         self._requests_per_round = steps * config.evolution / max(1, len(evolution))

@@ -14,7 +14,8 @@ from typing import Any
 
 import baselines
 import wk_env
-from baselines.user_code import is_user_code
+from baselines.registry import without_prefixes
+from baselines.user_code import file_of_source, is_user_code
 from wk_env import InputError, Policy
 from wk_env.programs.commandline import printable
 from wk_env.programs.provenance import digest
@@ -39,7 +40,7 @@ def find_contenders(descriptions: list[str]) -> list[Contender]:
     for description in dict.fromkeys([*named, *defaults]):
         with _files_read() as paths:
             policy = baselines.make(description)
-        core = _without_prefixes(description)
+        core = without_prefixes(description)
         if is_user_code(core):
             paths |= set(filter(None, [_file_of(sys.modules.get(core.rpartition(":")[0]))]))  # even if it is installed
             # A module is read only by its first importer, so later policies may depend on it unseen.
@@ -72,20 +73,14 @@ def code_fingerprint() -> str:
     return digest([_hash_of(str(path)) for path in files])
 
 
-def _without_prefixes(description: str) -> str:
-    while description.startswith(("guard:", "pow2:")):
-        description = description.partition(":")[2]
-    return description
-
-
 def _absolute(description: str) -> str:
-    core = _without_prefixes(description)
+    core = without_prefixes(description)
     prefixes = description.removesuffix(core)
     source, _, name = core.rpartition(":")
     if core not in baselines.POLICIES and Path(core).exists():
         return prefixes + str(Path(core).resolve())
-    file = Path(source if source.endswith(".py") else f"{source}.py")
-    return f"{prefixes}{file.resolve()}:{name}" if source and file.is_file() else description
+    file = file_of_source(source)
+    return f"{prefixes}{file}:{name}" if source and file.is_file() else description
 
 
 def _file_of(module: object) -> str | None:
