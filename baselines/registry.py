@@ -16,8 +16,9 @@ from baselines.online.ski_rental import SkiRental
 from baselines.online.work_function import WorkFunctionPolicy
 from baselines.user_code import is_user_code, load_user_object
 from baselines.weight_rounding import RoundedWeights
-from wk_env import InputError, Policy
+from wk_env import Policy
 from wk_env.errors import check_choice
+from wk_env.policy import check_policy
 
 _BUILT_IN: dict[str, Callable[[], Policy]] = {
     "primal-dual": PrimalDual,
@@ -70,8 +71,4 @@ def without_prefixes(description: str) -> str:
 
 
 def _from_object(candidate: Any, name: str) -> Policy:
-    if is_model(candidate):
-        return policy_of_model(candidate)
-    if isinstance(candidate, type) or not isinstance(candidate, Policy):
-        raise InputError(f"{name} is not a policy: an object with methods reset(state, seed) and act(state).")
-    return candidate
+    return policy_of_model(candidate) if is_model(candidate) else check_policy(candidate, name)

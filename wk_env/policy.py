@@ -54,3 +54,9 @@ def check_action(action: Any, num_actions: int) -> int:
     if not 0 <= index < num_actions:
         raise InputError(f"The action {action!r} is out of range: it must be an integer from 0 to {num_actions - 1}.")
     return index
+
+
+def check_policy(candidate: object, name: str) -> Policy:
+    if isinstance(candidate, type) or not isinstance(candidate, Policy):
+        raise InputError(f"{name} is not a policy: an object with methods reset(state, seed) and act(state).")
+    return candidate

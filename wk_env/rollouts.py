@@ -9,7 +9,7 @@ from wk_env.envs.episodes import Episodes
 from wk_env.errors import InputError, check_integer
 from wk_env.fleet import Augmentation, Fleet
 from wk_env.instance import Instance
-from wk_env.policy import Policy
+from wk_env.policy import Policy, check_policy
 
 
 @runtime_checkable
@@ -23,8 +23,7 @@ def rollout(policy: Policy, instance: Instance, augmentation: Augmentation = 1, 
     """Serve `instance` with `policy` on the augmented fleet, and return the schedule as the checker replayed it."""
     if not isinstance(instance, Instance):
         raise InputError(f"rollout needs a wk_env.Instance, not {type(instance).__name__}.")
-    if isinstance(policy, type) or not isinstance(policy, Policy):
-        raise InputError(f"{policy!r} is not a policy: an object with methods reset(state, seed) and act(state).")
+    check_policy(policy, repr(policy))
     fleet = instance.fleet.augment(augmentation)
     return check_schedule(instance, schedule_of(policy, instance, fleet, check_integer("The seed", seed, 0)), fleet)
 
