@@ -5,7 +5,7 @@ import pytest
 
 from wk_env import InputError, Instance, UnsupportedError, make_workload, workloads
 
-RANDOM = ["uniform", "zipf", "drift", "cyclic", "scan", "markov", "bursts", "revisit", "mixed"]
+RANDOM = ["uniform", "zipf", "drift", "cyclic", "scan", "markov", "bursts", "revisit", "habits", "crowd", "mixed"]
 
 
 @pytest.mark.parametrize("name", RANDOM)
@@ -33,6 +33,40 @@ def test_each_workload_has_its_structure():
     )
     drifting = workloads.Drift(length=20_000, exponent=2).sample(rng).reshape(10, -1)
     assert len({np.bincount(part).argmax() for part in drifting}) > 5
+
+
+def test_habits():
+    rng = np.random.default_rng(0)
+    for trips, share_of_new in ((0, 0.3), (1, 0.75)):
+        requests = workloads.Habits(length=20_000, points=5, novelty=0.3, trips=trips, spell_length=500).sample(rng)
+        assert len(set(requests)) / 20_000 == pytest.approx(share_of_new, abs=0.015)
+    commute = workloads.Habits(length=50, novelty=0, trips=0, locality=1, reach=1).sample(rng)
+    assert commute.tolist() == commute[:2].tolist() * 25
+
+
+def test_crowd():
+    rng = np.random.default_rng(0)
+
+    def log_counts(**parameters):
+        requests = workloads.Crowd(length=400_000, points=400, locality=0, **parameters).sample(rng)
+        return np.log([np.bincount(part, minlength=400) for part in requests.reshape(2, -1)])
+
+    steady, swinging = log_counts(inequality=0.6, swing=0), log_counts(inequality=0, swing=0.6, period=50_000)
+    assert steady[0].std() == pytest.approx(0.6, abs=0.06)
+    assert np.corrcoef(steady)[0, 1] > 0.95 > 0.4 > np.corrcoef(swinging)[0, 1]
+    grouped = workloads.Crowd(length=20_000, points=5000, locality=0.3, reach=1).sample(rng)
+    assert np.mean(grouped[1:] == grouped[:-1]) == pytest.approx(0.3, abs=0.015)
+
+
+def test_assorted_lengths_span_their_range():
+    lengths = [len(make_workload("assorted").instance(seed=seed)) for seed in range(60)]
+    assert 200 <= min(lengths) < 400 < 15_000 < max(lengths) <= 30_000
+
+
+@pytest.mark.parametrize("description", ["habits:trips=2", "habits:spell_length=0", "crowd:swing=-1", "crowd:reach=0"])
+def test_bad_parameters_of_habits_and_crowd_are_named(description):
+    with pytest.raises(InputError, match=description.split(":")[1].split("=")[0]):
+        make_workload(description)
 
 
 def test_windows_come_from_the_trace():

@@ -6,16 +6,20 @@ from typing import Any
 from wk_env.errors import InputError, check_choice
 from wk_env.workloads.base import DEFAULT_FLEET, Workload
 from wk_env.workloads.hard import GapRecursive, GapTwoClass, VertexCover
-from wk_env.workloads.synthetic import Bursts, Cyclic, Drift, Markov, Mixed, Revisit, Scan, Uniform, Zipf
+from wk_env.workloads.mixtures import Assorted, Mixed
+from wk_env.workloads.synthetic import Bursts, Crowd, Cyclic, Drift, Habits, Markov, Revisit, Scan, Uniform, Zipf
 from wk_env.workloads.windows import TraceWindows
 
 __all__ = [
     "DEFAULT_FLEET",
+    "Assorted",
     "Bursts",
+    "Crowd",
     "Cyclic",
     "Drift",
     "GapRecursive",
     "GapTwoClass",
+    "Habits",
     "Markov",
     "Mixed",
     "Revisit",
@@ -37,7 +41,10 @@ _BY_NAME: dict[str, Any] = {
     "markov": Markov,
     "bursts": Bursts,
     "revisit": Revisit,
+    "habits": Habits,
+    "crowd": Crowd,
     "mixed": Mixed,
+    "assorted": Assorted,
     "vertex-cover": VertexCover,
     "gap-two-class": GapTwoClass,
     "gap-recursive": GapRecursive,

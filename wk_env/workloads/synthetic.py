@@ -13,7 +13,7 @@ from wk_env.workloads.base import Workload, check_at_most, check_size
 
 
 @dataclass(frozen=True, kw_only=True)
-class _Synthetic(Workload):
+class Synthetic(Workload):
     length: int = 1000
     points: int = 64
 
@@ -23,7 +23,7 @@ class _Synthetic(Workload):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Uniform(_Synthetic):
+class Uniform(Synthetic):
     """Independent requests, each point as likely as any other."""
 
     def sample(self, rng: np.random.Generator) -> np.ndarray:
@@ -31,7 +31,7 @@ class Uniform(_Synthetic):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Zipf(_Synthetic):
+class Zipf(Synthetic):
     """Independent requests. The point of rank r has probability proportional to 1 / r^exponent."""
 
     exponent: float = 1.0
@@ -70,7 +70,7 @@ class Drift(Zipf):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Cyclic(_Synthetic):
+class Cyclic(Synthetic):
     """A loop over the points, in which each request is replaced by a random point with probability `noise`."""
 
     points: int = 20
@@ -125,7 +125,7 @@ class Markov(Zipf):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Bursts(_Synthetic):
+class Bursts(Synthetic):
     """A hot set with bursts.
 
     With probability `hot_share` a request goes to one of `hot` points. The others go to `burst_points` cold points,
@@ -178,41 +178,109 @@ class Revisit(Zipf):
         times = np.arange(self.length)
         novel = rng.random(self.length) < self.novelty
         requests = np.where(novel, -1 - times, requests)
-        sources = times - ((self.reach + 1) ** rng.random(self.length)).astype(np.int64)
-        for time in np.flatnonzero(~novel & (rng.random(self.length) < self.locality) & (sources >= 0)):
-            requests[time] = requests[sources[time]]
-        return requests
+        sources = times - _log_uniform(rng, self.reach, self.length)
+        return _repeat(requests, np.where(~novel & (rng.random(self.length) < self.locality), sources, -1))
 
 
 @dataclass(frozen=True, kw_only=True)
-class Mixed(_Synthetic):
-    """One of the other workloads with random parameters, on about `points` points, with random novelty and locality."""
+class Habits(Drift):
+    """One person's places: a few drifting favourites, many that are seen once, and trips away.
+
+    Time falls into spells of `spell_length` requests on average, of which a share `trips` is spent away. At home a
+    request goes to an unseen point with probability `novelty`. Otherwise it repeats a recent request, as in `Revisit`,
+    with probability `locality`; failing that, any earlier one with probability `loyalty`; and failing that it follows
+    `Drift`. Away, three requests in four go to unseen points, and the others repeat one from the same trip.
+    """
+
+    exponent: float = 1.4
+    period: int = 300
+    novelty: float = 0.25
+    locality: float = 0.25
+    reach: int = 60
+    loyalty: float = 0.2
+    trips: float = 0.1
+    spell_length: int = 20
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        for name in ("novelty", "locality", "loyalty", "trips"):
+            check_number(name, getattr(self, name), 0, 1)
+        check_size("requests of reach", check_integer("reach", self.reach))
+        check_integer("spell_length", self.spell_length)
 
     def sample(self, rng: np.random.Generator) -> np.ndarray:
-        def between(low: float, high: float) -> float:
-            return float(low * (high / low) ** rng.random())
-
-        length, points = self.length, 4 + int(self.points * between(0.4, 2.5))
-        exponent, hot = between(0.3, 1.8), 1 + int(points * between(0.02, 0.2))
-        zipf = Zipf(length=length, points=points, exponent=exponent)
-        drift = Drift(length=length, points=points, exponent=exponent, period=int(between(5, 400)))
-        others = (
-            Markov(length=length, points=points, exponent=exponent, jump=between(0.2, 0.9)),
-            Bursts(
-                length=length, points=points, hot=hot, hot_share=between(0.2, 0.7), burst_length=int(between(8, 200))
-            ),
-            Scan(length=length, points=points, exponent=exponent, share=between(0.05, 0.4)),
+        times = np.arange(self.length)
+        spell = np.cumsum(rng.random(self.length) * self.spell_length < 1)
+        away, began = (rng.random(self.length + 1) < self.trips)[spell], np.searchsorted(spell, spell)
+        novel = rng.random(self.length) < np.where(away, 0.75, self.novelty)
+        sources = np.select(
+            [novel, away, rng.random(self.length) < self.locality, rng.random(self.length) < self.loyalty],
+            [
+                -1,
+                began + _uniform(rng, times - began, self.length),
+                times - 1 - _log_uniform(rng, self.reach, self.length),
+                _uniform(rng, times, self.length),
+            ],
+            -1,
         )
-        families = (zipf, zipf, drift, drift, drift, *others)
-        requests = families[int(rng.random() * len(families))].sample(rng)
-        # Half are mostly their family, and half are mostly passing interest in ever new points.
-        is_restless = rng.random() < 0.5
-        novelty = between(0.1, 0.6) if is_restless else between(0.001, 0.1)
-        locality = between(0.4, 0.95) if is_restless else between(0.01, 0.4)
-        return Revisit(length=length, novelty=novelty, locality=locality, reach=int(between(10, 2000))).overlay(
-            rng, requests
-        )
+        return _repeat(np.where(novel, -1 - times, super().sample(rng)), sources)
 
 
-def _uniform(rng: np.random.Generator, bound: int, count: int) -> np.ndarray:
+@dataclass(frozen=True, kw_only=True)
+class Crowd(Synthetic):
+    """Many people's requests to a fixed set of points, whose popularity rises and falls smoothly.
+
+    A point's log-popularity is a constant with standard deviation `inequality`, plus a part with deviation `swing`
+    that is renewed over about `period` requests. People come in groups: `locality` and `reach` are as in `Revisit`.
+    """
+
+    inequality: float = 0.7
+    swing: float = 0.4
+    period: int = 500
+    locality: float = 0.1
+    reach: int = 20
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_number("inequality", self.inequality, 0, 20)
+        check_number("swing", self.swing, 0, 20)
+        check_integer("period", self.period)
+        check_size("popularities", self.points * -(-self.length // self._step))
+        self._groups()
+
+    def sample(self, rng: np.random.Generator) -> np.ndarray:
+        constant, passing = self.inequality * _normal(rng, self.points), _normal(rng, self.points)
+        kept, requests = np.exp(-self._step / self.period), rng.random(self.length)
+        for start in range(0, self.length, self._step):
+            passing = kept * passing + np.sqrt(1 - kept**2) * _normal(rng, self.points)
+            cumulative, block = np.cumsum(np.exp(constant + self.swing * passing)), requests[start : start + self._step]
+            block[:] = np.searchsorted(cumulative[:-1], block * cumulative[-1], side="right")
+        return self._groups().overlay(rng, requests.astype(np.int64))
+
+    @property
+    def _step(self) -> int:
+        return -(-self.period // 8)
+
+    def _groups(self) -> Revisit:
+        return Revisit(length=self.length, novelty=0, locality=self.locality, reach=self.reach)
+
+
+def _uniform(rng: np.random.Generator, bound: int | np.ndarray, count: int) -> np.ndarray:
     return (rng.random(count) * bound).astype(np.int64)
+
+
+def _log_uniform(rng: np.random.Generator, most: int, count: int) -> np.ndarray:
+    return ((most + 1) ** rng.random(count)).astype(np.int64)
+
+
+def _normal(rng: np.random.Generator, count: int) -> np.ndarray:
+    """The Box-Muller transform."""
+    return np.sqrt(-2 * np.log1p(-rng.random(count))) * np.cos(2 * np.pi * rng.random(count))
+
+
+def _repeat(requests: np.ndarray, sources: np.ndarray) -> np.ndarray:
+    """Replace each request by the earlier one that `sources` names, where that is not negative."""
+    origins = np.where(sources >= 0, sources, np.arange(len(requests)))
+    while not np.array_equal(further := origins[origins], origins):
+        origins = further
+    return requests[origins]
