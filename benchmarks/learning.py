@@ -23,11 +23,11 @@ TARGETS = {
     "brightkite-paging": (BRIGHTKITE, "10@1", "1"),
     "citibike-paging": (CITIBIKE, "100@1", "1"),
 }
-ABLATIONS = {  # Each leaves one thing out of brightkite-1, whose default budget is 1,000,000 steps.
-    "imitation alone": "steps = 200_000\nimitation = 1\nevolution = 0",
-    "no evolution": "evolution = 0",
-    "no evolution, no hindsight": "evolution = 0\nhindsight = false",
-    "no PPO": "steps = 200_000\nimitation = 1\nevolution = 400",
+ABLATIONS = {  # Each leaves something out of brightkite-1, whose default budget is 500,000 steps.
+    "imitation alone": "steps = 200_000\nimitation = 1\nbranching = 0",
+    "no branching": "branching = 0",
+    "branching alone": "steps = 0",
+    "no noise on the weights": "spread = 0",
     "stock PPO": "algorithm = 'ppo'\nsteps = 200_000",
 }
 PRETRAINED_FLEETS = ("2@10,2@1", "1@25,2@5,2@1", "4@3,4@1", "50@10,50@1", "10@25,20@5,20@1")

@@ -67,25 +67,40 @@ def plain_rule(name, instance, fleet):
 def plain_observation(fleet, positions, history, request):
     """`history` lists (point, missed) for the requests so far."""
     visits = [entry for index, entry in enumerate(history) if index == 0 or history[index - 1][0] != entry[0]]
-    now = len(visits)
+    now, k = len(visits), fleet.num_servers
+
+    def misses(point):
+        return sum(
+            missed * math.exp((time - now) / (64 * k)) for time, (at, missed) in enumerate(visits) if at == point
+        )
 
     def describe(point):
         times = [time for time, (visited, _) in enumerate(visits) if visited == point]
         if not times:
             return [0.0] * 8
-        amounts = [scale / (now - times[-1]) for scale in (4, 128)]
-        amounts += [sum(math.exp((time - now) / scale) for time in times) for scale in (8, 32, 128, 1024, 8192)]
-        amounts.append(sum(visits[time][1] * math.exp((time - now) / 128) for time in times))
-        return [amount / (amount + half) for amount, half in zip(amounts, (1, 1, 1, 2, 4, 8, 16, 2), strict=True)]
+        amounts = [scale / (now - times[-1]) for scale in (4, 4 * k)]
+        amounts += [sum(math.exp((time - now) / (scale * k)) for time in times) for scale in (2, 8, 32, 128, 1024)]
+        amounts.append(misses(point))
+        return [amount / (amount + half) for amount, half in zip(amounts, (1, 1, 1, 2, 3, 4, 8, 3), strict=True)]
 
-    successors = [visits[time + 1][0] for time in range(now - 1) if visits[time][0] == request]
-    miss_rate = sum(missed / 64 * (63 / 64) ** (now - 1 - time) for time, (_, missed) in enumerate(visits))
+    def recent_share(flags, scale):
+        steps = [1 / min(time + 4, scale * k) for time in range(now)]
+        return sum(flags[time] * steps[time] * math.prod(1 - step for step in steps[time + 1 :]) for time in range(now))
+
+    points, missed = [point for point, _ in visits], [flag for _, flag in visits]
+    is_new = [point not in points[:time] for time, point in enumerate(points)]
+    avoidable = [time for time in range(now) if missed[time] and not is_new[time]]
+    pressure = sum((1 - 1 / (256 * k)) ** (now - 1 - time) for time in avoidable) / k
+    episode = [recent_share(missed, 8), recent_share(is_new, 64), pressure / (pressure + 8)]
+    episode += [now / (now + 2048), now / (now + 32 * k)]
+    successors = [points[time + 1] for time in range(now - 1) if points[time] == request]
     weights, rows = fleet.server_weights.tolist(), []
     for weight, point in zip(weights, positions, strict=True):
-        log, peers, lighter = math.log(weight / min(weights)), weights.count(weight), sum(w < weight for w in weights)
-        row = [min(weights) / weight, log / (log + 3), peers / (peers + 8), lighter / (lighter + 8)]
-        row += [point < 0, point == request, [point] == successors[-1:]]
-        rows.append([*row, *describe(point), *describe(request), miss_rate, now / (now + 256)])
+        ratio, peers, lighter = weight / min(weights), weights.count(weight), sum(w < weight for w in weights)
+        row = [1 / ratio, math.log(ratio) / (math.log(ratio) + 3), peers / (peers + 8), lighter / k]
+        row += [point < 0, point == request, [point] == successors[-1:], *describe(point)]
+        row += [amount / (amount + ratio) for amount in (misses(request), pressure)]
+        rows.append([*row, *describe(request), *episode])
     return np.array(rows)
 
 

@@ -1,6 +1,5 @@
 """All that a run needs in order to continue, in one file that is replaced atomically and never unpickled."""
 
-import math
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -18,7 +17,7 @@ Parameters = dict[str, torch.Tensor]
 
 @dataclass
 class Progress:
-    history: list[dict[str, Any]] = field(default_factory=list)  # per finished round: stage, steps and score
+    history: list[dict[str, Any]] = field(default_factory=list)  # per round: stage, steps, score and handicap
     best: Parameters = field(default_factory=dict)
     seconds: dict[str, float] = field(default_factory=dict)
 
@@ -27,8 +26,14 @@ class Progress:
         return self.history[-1]["steps"] if self.history else 0
 
     @property
+    def kept(self) -> int:
+        """The round, counted from 0, whose parameters are `best`."""
+        handicapped = [entry["score"] * (1 + entry["handicap"]) for entry in self.history]
+        return handicapped.index(min(handicapped))
+
+    @property
     def best_score(self) -> float:
-        return min((entry["score"] for entry in self.history), default=math.inf)
+        return self.history[self.kept]["score"]
 
 
 def save_checkpoint(path: Path, run_id: str, progress: Progress, policy: BasePolicy) -> None:

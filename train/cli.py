@@ -26,7 +26,7 @@ def train(
     workload: Annotated[list[str] | None, Option(help="A built-in workload, as in zipf or zipf:points=200.")] = None,
     trace: shared.TraceFlag = None,
     algorithm: Annotated[
-        str | None, Option(help="recipe (the default: imitation, PPO, evolution), or stock ppo, dqn or a2c.")
+        str | None, Option(help="recipe (the default: imitation, PPO, branching), or stock ppo, dqn or a2c.")
     ] = None,
     steps: Annotated[int | None, Option(help="Environment steps. The default takes two or three minutes.")] = None,
     seed: Annotated[int | None, Option(help="The seed (0).")] = None,

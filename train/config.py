@@ -32,11 +32,11 @@ class Config:
     reward: str | None = None
     pool: int = 48
     validation: float = 0.2
-    width: int = 16
-    imitation: float = 0.2
+    width: int = 24
+    imitation: float = 0.4
     hindsight: bool = True
-    evolution: float = 80.0
-    spread: float = 0.2
+    branching: float | None = None
+    spread: float = 0.05
 
     def __post_init__(self) -> None:
         if bool(self.workload) == bool(self.trace):
@@ -51,13 +51,16 @@ class Config:
         if self.reward is not None:
             check_choice("reward", self.reward, ("ratio", "cost", "excess"))
         if self.steps is not None:
-            check_integer("steps", self.steps)
+            check_integer("steps", self.steps, 0)
+        if self.branching is not None:
+            check_number("branching", self.branching, 0, 1e9)
+        if self.steps == 0 and (self.algorithm != "recipe" or self.branching == 0):
+            raise InputError("steps = 0 leaves nothing to train, unless the recipe's branching stage runs.")
         for name, minimum in (("seed", 0), ("pool", 1), ("width", 2)):
             check_integer(name, getattr(self, name), minimum)
         check_number("validation", self.validation, 0.01, 0.9)
         check_number("imitation", self.imitation, 0, 1)
-        check_number("evolution", self.evolution, 0)
-        check_number("spread", self.spread, 1e-4, 10)
+        check_number("spread", self.spread, 0, 10)
         for name in ("header", "hindsight"):
             if not isinstance(getattr(self, name), bool | None):
                 raise InputError(f"{name} must be true or false, not {getattr(self, name)!r}.")

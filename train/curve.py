@@ -3,11 +3,11 @@
 import contextlib
 import itertools
 from pathlib import Path
-from typing import Any
 
 from matplotlib.figure import Figure
 
 import baselines
+from train.checkpoint import Progress
 from train.data import Validator
 from wk_env import UnsupportedError
 from wk_env.programs.plotting import COLOURS, plain_log_ticks, save_figure, style
@@ -23,18 +23,17 @@ def score_baselines(validator: Validator) -> dict[str, float]:
     return scores
 
 
-def draw_curve(path: Path, history: list[dict[str, Any]], baseline_scores: dict[str, float]) -> None:
+def draw_curve(path: Path, progress: Progress, baseline_scores: dict[str, float]) -> None:
     with style():
         figure = Figure((8, 4))
         axes, colours = figure.subplots(), itertools.cycle(COLOURS)
-        numbered = list(enumerate(history, 1))
+        numbered = list(enumerate(progress.history, 1))
         for stage, group in itertools.groupby(numbered, lambda pair: pair[1]["stage"]):
             rounds, scores = zip(*((number, entry["score"]) for number, entry in group), strict=True)
             axes.plot(rounds, scores, marker=".", label=stage, color=next(colours))
         for name, score in baseline_scores.items():
             axes.axhline(score, linestyle="--", linewidth=1, label=name, color=next(colours))
-        number, best = min(numbered, key=lambda pair: pair[1]["score"])
-        axes.plot(number, best["score"], "k*", markersize=11, label="kept")
+        axes.plot(progress.kept + 1, progress.best_score, "k*", markersize=11, label="kept")
         axes.set(yscale="log", xlabel="round", ylabel="validation cost / light-lru's, greedy actions")
         plain_log_ticks(axes.yaxis)
         figure.legend(loc="outside right upper")

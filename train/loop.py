@@ -57,15 +57,14 @@ def train_run(folder: Path, *, show_progress: bool = False) -> dict[str, Any]:
             task = bar.add_task("Training", total=len(learner.rounds), completed=done)
             for round in learner.rounds[done:]:
                 with stopwatch.timing("total"):
-                    if round.stage == "evolution" and round.progress == 0 and progress.best:
+                    if round.stage == "branching" and round.progress == 0 and progress.best:
                         learner.policy.load_state_dict(progress.best)  # PPO does not always improve on imitation.
                     learner.train(round, progress.steps)
                     score = validator.score(LearnedPolicy(export_weights(learner.policy, scenarios[0].fleet)))
-                    if score < progress.best_score:
+                    entry = {"stage": round.stage, "steps": progress.steps + round.steps}
+                    progress.history.append(entry | {"score": score, "handicap": round.handicap})
+                    if progress.kept == len(progress.history) - 1:
                         progress.best = copy.deepcopy(learner.policy.state_dict())
-                    progress.history.append(
-                        {"stage": round.stage, "steps": progress.steps + round.steps, "score": score}
-                    )
                     logger.record("validation/cost_over_light_lru", score)
                     logger.record("time/environment_steps", progress.steps)
                     logger.dump(len(progress.history))
@@ -75,10 +74,10 @@ def train_run(folder: Path, *, show_progress: bool = False) -> dict[str, Any]:
     finally:
         logger.close()
         if progress.history:
-            draw_curve(folder / folders.CURVE_FILE, progress.history, baseline_scores)
+            draw_curve(folder / folders.CURVE_FILE, progress, baseline_scores)
     export_best()  # A kill may have come between the last checkpoint and its export.
     summary = {"steps": progress.steps, "best_score": progress.best_score, "baselines": baseline_scores}
-    summary |= {"seconds": progress.seconds, "history": progress.history}
+    summary |= {"seconds": progress.seconds, "history": progress.history, "kept": progress.kept}
     SUMMARY_FORMAT.write_json(folder / folders.SUMMARY_FILE, summary)
     return summary
 

@@ -14,7 +14,7 @@ class Stopwatch:
         self.seconds: dict[str, float] = defaultdict(float)
 
     @contextlib.contextmanager
-    def timing(self, part: str, times: int = 1) -> Iterator[None]:
+    def timing(self, part: str, times: float = 1) -> Iterator[None]:
         """Add the time of a block to a part, `times` over if the block is a sample that stands for so many."""
         start = time.perf_counter()
         try:

@@ -1,8 +1,9 @@
 """What a learned policy sees: one row of features in [0, 1] per server, computed from past requests alone.
 
 Time is counted in *visits*. A request that repeats the one before it is free for every policy, so it is no visit
-and leaves the history as it was. An unbounded quantity x appears as x / (x + h), where h is a fixed constant, so no
-normalisation statistics have to be saved with a model.
+and leaves the history as it was. Most time scales are multiples of k, the number of servers: a large fleet has to rank
+points that are rarer in proportion, so it then looks much like a small one. An unbounded quantity x appears as
+x / (x + h), where h is a fixed constant, so no normalisation statistics have to be saved with a model.
 """
 
 import functools
@@ -17,40 +18,43 @@ from wk_env.simd import LANES, squash
 
 NO_REQUEST = -1
 
-_RECENCY_SCALES = (4, 128)
-_FREQUENCY_SCALES = (8, 32, 128, 1024, 8192)
-_MISS_SCALE = 128
+_INSTANT = 4  # in visits. The other scales are in visits per server.
+_RECENCY_SCALE, _FREQUENCY_SCALES, _MISS_SCALE = 4, (2, 8, 32, 128, 1024), 64
+_MISS_RATE_SCALE, _NOVELTY_SCALE, _PRESSURE_SCALE = 8, 64, 256
 _POINT_FEATURES = (
-    *(f"recency_{scale}" for scale in _RECENCY_SCALES),
-    *(f"frequency_{scale}" for scale in _FREQUENCY_SCALES),
-    f"misses_{_MISS_SCALE}",
+    f"recency_{_INSTANT}",
+    f"recency_{_RECENCY_SCALE}k",
+    *(f"frequency_{scale}k" for scale in _FREQUENCY_SCALES),
+    f"misses_{_MISS_SCALE}k",
 )
-_HALF_WAY = np.array([1, 1, 1, 2, 4, 8, 16, 2], np.float32)  # h for each of the point features
-_FIRST_COUNT, _MISSES = len(_RECENCY_SCALES), LANES - 1
+_HALF_WAY = np.array([1, 1, 1, 2, 3, 4, 8, 3], np.float32)  # h for each of the point features
+_FIRST_COUNT, _MISSES = 2, LANES - 1
 _OLDEST = 2**16 - 1
 
 FEATURES = (
-    *("cheapness", "log_weight", "class_size", "lighter_servers"),
+    *("cheapness", "log_weight", "class_size", "lighter_share"),
     *("parked", "on_request", "followed_request"),
     *(f"point_{name}" for name in _POINT_FEATURES),
+    *("misses_over_weight", "pressure_over_weight"),
     *(f"request_{name}" for name in _POINT_FEATURES),
-    *("miss_rate", "elapsed"),
+    *("miss_rate", "novelty", "pressure", "elapsed_2048", "elapsed_32k"),
 )
 """The name of each column of an observation."""
 
 NUM_FEATURES = len(FEATURES)
-_PARKED, _ON_REQUEST, _FOLLOWED, _POINT, _REQUEST, _MISS_RATE, _ELAPSED = map(
+_CHEAPNESS, _PARKED, _ON_REQUEST, _FOLLOWED, _MISSES_OVER_WEIGHT, _PRESSURE_OVER_WEIGHT = map(
     FEATURES.index,
-    ("parked", "on_request", "followed_request", "point_recency_4", "request_recency_4", "miss_rate", "elapsed"),
+    ("cheapness", "parked", "on_request", "followed_request", "misses_over_weight", "pressure_over_weight"),
 )
-_VISITS, _PREVIOUS, _RECENT_MISSES = range(3)
+_POINT, _REQUEST, _EPISODE = map(FEATURES.index, ("point_recency_4", "request_recency_4", "miss_rate"))
+_VISITS, _PREVIOUS, _MISS_RATE, _NOVELTY, _PRESSURE = range(5)
 
 
 class History(NamedTuple):
     tally: np.ndarray  # float32 (points, lanes): each point's quantities as of its last visit
     last_visit: np.ndarray  # int32 (points,)
     successor: np.ndarray  # int32 (points,): the point that was visited right after that
-    clock: np.ndarray  # float64 (3,): visits so far, the previous point, and the decayed share of misses
+    clock: np.ndarray  # float64 (5,): visits so far, the previous point, miss rate, novelty and pressure
 
 
 class Constants(NamedTuple):
@@ -59,7 +63,7 @@ class Constants(NamedTuple):
 
 
 def new_history(num_points: int, batch: tuple[int, ...] = ()) -> History:
-    clock = np.zeros((*batch, 3))
+    clock = np.zeros((*batch, 5))
     clock[..., _PREVIOUS] = NO_REQUEST
     points = (*batch, num_points)
     return History(
@@ -81,15 +85,15 @@ def constants_for(fleet: Fleet) -> Constants:
     log_weight = -np.log(cheapness)
     class_size = np.repeat(fleet.counts, fleet.counts)
     lighter = fleet.num_servers - np.repeat(fleet.class_starts[1:], fleet.counts)
-    columns = (cheapness, log_weight / (log_weight + 3), class_size / (class_size + 8), lighter / (lighter + 8))
-    return Constants(np.stack(columns, axis=1).astype(np.float32), _fading())
+    columns = (cheapness, log_weight / (log_weight + 3), class_size / (class_size + 8), lighter / fleet.num_servers)
+    return Constants(np.stack(columns, axis=1).astype(np.float32), _fading(fleet.num_servers))
 
 
-@functools.cache
-def _fading() -> np.ndarray:
+@functools.lru_cache(16)
+def _fading(servers: int) -> np.ndarray:
     age = np.arange(_OLDEST + 1)[:, None]
-    recency = np.array(_RECENCY_SCALES) / np.maximum(age, 1)
-    decay = np.exp(-age / np.array([*_FREQUENCY_SCALES, _MISS_SCALE]))
+    recency = np.array([_INSTANT, _RECENCY_SCALE * servers]) / np.maximum(age, 1)
+    decay = np.exp(-age / servers / np.array([*_FREQUENCY_SCALES, _MISS_SCALE]))
     decay[decay < 1e-9] = 0  # Subnormal floats are slow.
     return np.hstack([recency, decay]).astype(np.float32)
 
@@ -103,6 +107,7 @@ def record(history: History, constants: Constants, point: int, missed: bool) -> 
         return
     tally = history.tally[point]
     fading = constants.fading[min(visits - history.last_visit[point], _OLDEST)]
+    is_new, servers = tally[0] == 0, len(constants.server)
     tally[:_FIRST_COUNT] = 1
     for lane in range(_FIRST_COUNT, _MISSES):
         tally[lane] = tally[lane] * fading[lane] + 1
@@ -111,26 +116,33 @@ def record(history: History, constants: Constants, point: int, missed: bool) -> 
     if previous != NO_REQUEST:
         history.successor[previous] = point
     clock[_VISITS], clock[_PREVIOUS] = visits + 1, point
-    clock[_RECENT_MISSES] = _flush(clock[_RECENT_MISSES] + (missed - clock[_RECENT_MISSES]) / 64)
+    clock[_MISS_RATE] = _follow(clock[_MISS_RATE], missed, min(visits + 4, _MISS_RATE_SCALE * servers))
+    clock[_NOVELTY] = _follow(clock[_NOVELTY], is_new, min(visits + 4, _NOVELTY_SCALE * servers))
+    # Misses that more servers could have avoided, per server: about what one more would have saved.
+    clock[_PRESSURE] = _follow(clock[_PRESSURE], _PRESSURE_SCALE * (missed and not is_new), _PRESSURE_SCALE * servers)
 
 
 @helper
 def observe(board: Board, history: History, constants: Constants, request: int, rows: np.ndarray) -> None:
     """Fill `rows`, float32 (servers, features), for a request that is about to be served, or for NO_REQUEST."""
-    visits = int(history.clock[_VISITS])
-    first = rows[0]
+    clock, first, servers = history.clock, rows[0], len(board.position)
+    visits, pressure, misses, successor = int(clock[_VISITS]), np.float32(clock[_PRESSURE]), np.float32(0), -1
+    if request != NO_REQUEST:
+        age = min(visits - history.last_visit[request], _OLDEST)
+        misses, successor = history.tally[request, _MISSES] * constants.fading[age, _MISSES], history.successor[request]
     _describe_point(history, constants, request, visits, first[_REQUEST:])
-    first[_MISS_RATE] = history.clock[_RECENT_MISSES]
-    first[_ELAPSED] = visits / (visits + 256)
-    successor = history.successor[request] if request != NO_REQUEST else -1
-    for server in range(len(board.position)):
-        row, point = rows[server], board.position[server]
+    first[_EPISODE], first[_EPISODE + 1], first[_EPISODE + 2] = clock[_MISS_RATE], clock[_NOVELTY], _share(pressure, 8)
+    first[_EPISODE + 3], first[_EPISODE + 4] = _share(visits, 2048), _share(visits, 32 * servers)
+    for server in range(servers):
+        row, point, cheapness = rows[server], board.position[server], constants.server[server, _CHEAPNESS]
         for column in range(_PARKED):
             row[column] = constants.server[server, column]
         row[_PARKED] = point == PARKED
         row[_ON_REQUEST] = (point != PARKED) & (point == request)
         row[_FOLLOWED] = (point != PARKED) & (point == successor)
         _describe_point(history, constants, point, visits, row[_POINT:])
+        row[_MISSES_OVER_WEIGHT] = _share(misses * cheapness, 1)
+        row[_PRESSURE_OVER_WEIGHT] = _share(pressure * cheapness, 1)
         for column in range(_REQUEST, NUM_FEATURES):
             row[column] = first[column]
 
@@ -141,6 +153,16 @@ def _describe_point(history: History, constants: Constants, point: int, visits: 
         out[:LANES] = 0
         return
     squash(history.tally[point], constants.fading[min(visits - history.last_visit[point], _OLDEST)], _HALF_WAY, out)
+
+
+@helper
+def _share(amount: float | np.float32, half_way: float) -> np.float32:
+    return np.float32(amount) / (np.float32(amount) + np.float32(half_way))
+
+
+@helper
+def _follow(average: float, value: float, memory: int) -> float:
+    return _flush(average + (value - average) / memory)
 
 
 @helper

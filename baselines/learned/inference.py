@@ -9,8 +9,8 @@ from baselines.compiled_policy import CompiledPolicy, Setting
 from baselines.learned.affine import ROWS, affine, padded, whole_blocks
 from baselines.learned.weights import TIE, Layer, Weights
 from wk_env import InputError
-from wk_env.compiled import helper, kernel
-from wk_env.dynamics import NOBODY, Board, serve
+from wk_env.compiled import helper
+from wk_env.dynamics import NOBODY, Board
 from wk_env.observation import NUM_FEATURES, Constants, History, constants_for, new_history, observe, record
 
 
@@ -82,7 +82,7 @@ def _new_scorer(weights: Weights, senses: Senses, servers: int) -> Scorer:
 
 @helper
 def choose_by_score(net: Scorer, board: Board, point: int) -> int:
-    if not _sense(net.senses, board, point):
+    if not sense(net.senses, board, point):
         return board.holder[point]
     servers, width = len(net.scores), net.encoded.shape[1]
     affine(net.senses.rows, net.encode.weight, net.encode.bias, 0.0, net.encoded)
@@ -104,7 +104,7 @@ def choose_by_score(net: Scorer, board: Board, point: int) -> int:
 
 @helper
 def choose_by_perceptron(net: Perceptron, board: Board, point: int) -> int:
-    if not _sense(net.senses, board, point):
+    if not sense(net.senses, board, point):
         return board.holder[point]
     for server, row in enumerate(net.senses.rows[: len(board.position)]):
         for column in range(NUM_FEATURES):
@@ -125,7 +125,7 @@ def choose_by_perceptron(net: Perceptron, board: Board, point: int) -> int:
 
 
 @helper
-def _sense(senses: Senses, board: Board, point: int) -> bool:
+def sense(senses: Senses, board: Board, point: int) -> bool:
     """Record the request. On a miss, observe first, and return True."""
     missed = board.holder[point] == NOBODY
     if missed:
@@ -143,11 +143,3 @@ def _first_best(scores: np.ndarray) -> int:
         if scores[server] >= best - TIE:
             return server
     return 0
-
-
-@kernel
-def simulate(senses: Senses, board: Board, requests: np.ndarray, servers: np.ndarray) -> None:
-    """All that replaying a learned policy does besides running its network, given its schedule. For timing."""
-    for time, point in enumerate(requests):
-        _sense(senses, board, point)
-        serve(board, point, servers[time])

@@ -78,8 +78,12 @@ def test_mismatches_are_named():
             Weights("scoring", (broken, *others))
 
 
-def test_pretrained_beats_the_hand_rules_on_unseen_synthetic_instances():
-    unseen = [make_workload("mixed:length=2000").instance("1@20,2@4,3@1", seed) for seed in range(12)]
-    names = ("pretrained", "ski-rental", "light-lru")
-    costs = [sum(rollout(baselines.make(name), each).cost for each in unseen) for name in names]
-    assert costs == sorted(costs)
+@pytest.mark.parametrize(
+    ("workload", "fleet"),
+    [("mixed:length=2000", "1@20,2@4,3@1"), ("habits", "3@8,2@1"), ("crowd:points=300,length=8000", "40@5,60@1")],
+)
+def test_pretrained_beats_the_hand_rules_on_unseen_synthetic_instances(workload, fleet):
+    unseen = [make_workload(workload).instance(fleet, seed) for seed in range(12)]
+    names = ("pretrained", "ski-rental", "light-lru", "greedy-dual")
+    learned, *others = (sum(rollout(baselines.make(name), each).cost for each in unseen) for name in names)
+    assert learned < min(others)

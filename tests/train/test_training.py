@@ -16,7 +16,7 @@ from train.data import load_scenarios
 from train.hindsight import WithHindsight
 from train.imitation import Teacher
 from train.loop import sitting_seed
-from wk_env import InputError, make_workload, rollout
+from wk_env import InputError, Instance, make_workload, read_trace, rollout
 from wk_env.sb3 import WeightedKServerVecEnv
 
 TINY = ("--fleet", "1@5,1@1", "--workload", "zipf:length=150,points=20", "--steps")
@@ -45,9 +45,23 @@ def test_the_recipe_learns(program, tmp_path):
     assert learned < 0.95 * min(others)
     result = summary(tmp_path)
     assert result["steps"] == 30_000
-    assert list(dict.fromkeys(entry["stage"] for entry in result["history"])) == ["imitation", "ppo", "evolution"]
+    assert list(dict.fromkeys(entry["stage"] for entry in result["history"])) == ["imitation", "ppo", "branching"]
     assert (tmp_path / "curve.png").stat().st_size > 0
     assert any((tmp_path / "tensorboard").iterdir())
+
+
+@pytest.mark.parametrize("reward", ["cost", "ratio"])
+def test_branching_alone_learns_where_a_heavy_server_belongs(program, tmp_path, reward):
+    """Every other request is to one point, and the rest are new. The optimum parks the heavy server there."""
+    trace = tmp_path / "trace.txt"
+    trace.write_text("".join(f"home\n{visit}\n" for visit in range(150)))
+    (tmp_path / "a.toml").write_text("steps = 0\nbranching = 10\naugmentation = 1")
+    arguments = ("--fleet", "1@10,1@1", "--trace", trace, "--reward", reward, "--config", tmp_path / "a.toml")
+    assert program(main, *arguments, "--out", tmp_path / "run")[0] == 0
+    assert {entry["stage"] for entry in summary(tmp_path / "run")["history"]} == {"branching"}
+    run = rollout(baselines.make(tmp_path / "run"), Instance(read_trace(trace), "1@10,1@1"))
+    assert run.moves[0] == 1
+    assert 10 + 150 <= run.cost <= 10 + 150 + 5
 
 
 def test_following_the_teacher_is_optimal_for_paging():
@@ -81,7 +95,7 @@ def test_stock_algorithms_keep_their_best_checkpoint(program, tmp_path, algorith
 
 @pytest.mark.parametrize("fleet", ["2@1e9,2@1", "500@10,500@1"])
 def test_extreme_fleets_stay_finite(program, tmp_path, fleet):
-    (tmp_path / "a.toml").write_text("pool = 2\nevolution = 1\nimitation = 0.01\naugmentation = 1")
+    (tmp_path / "a.toml").write_text("pool = 2\nbranching = 1\nimitation = 0.01\naugmentation = 1")
     arguments = ("--fleet", fleet, "--workload", "zipf:length=100", "--steps", 128, "--config", tmp_path / "a.toml")
     assert program(main, *arguments, "--out", tmp_path / "run")[0] == 0
     with np.load(tmp_path / "run" / "checkpoint.npz") as checkpoint:
@@ -165,7 +179,15 @@ def test_resume_refuses_changed_data(program, tmp_path):
 
 @pytest.mark.parametrize(
     ("toml", "cause"),
-    [("stepz = 1", "Did you mean 'steps'"), ("steps = 'many'", "steps"), ("steps =", "line 1"), ("fleet = 3", "fleet")],
+    [
+        ("stepz = 1", "Did you mean 'steps'"),
+        ("steps = 'many'", "steps"),
+        ("steps =", "line 1"),
+        ("fleet = 3", "fleet"),
+        ("steps = 0\nbranching = 0", "nothing to train"),
+        ("steps = 0\nalgorithm = 'ppo'", "nothing to train"),
+        ("branching = -1", "branching"),
+    ],
 )
 def test_bad_configuration(program, tmp_path, toml, cause):
     (tmp_path / "a.toml").write_text(toml + "\n")
