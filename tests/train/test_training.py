@@ -55,7 +55,7 @@ def test_branching_alone_learns_where_a_heavy_server_belongs(program, tmp_path, 
     """Every other request is to one point, and the rest are new. The optimum parks the heavy server there."""
     trace = tmp_path / "trace.txt"
     trace.write_text("".join(f"home\n{visit}\n" for visit in range(150)))
-    (tmp_path / "a.toml").write_text("steps = 0\nbranching = 10\naugmentation = 1")
+    (tmp_path / "a.toml").write_text("steps = 0\nbranching = 40\naugmentation = 1")
     arguments = ("--fleet", "1@10,1@1", "--trace", trace, "--reward", reward, "--config", tmp_path / "a.toml")
     assert program(main, *arguments, "--out", tmp_path / "run")[0] == 0
     assert {entry["stage"] for entry in summary(tmp_path / "run")["history"]} == {"branching"}
