@@ -76,13 +76,22 @@ class WithHindsight(VecEnvWrapper):
 
 
 @compiled
+def next_times(requests: np.ndarray, num_points: int) -> np.ndarray:
+    """For each request, the time of its point's next one, or infinity."""
+    result, following = np.empty(len(requests)), np.full(num_points, np.inf)
+    for time in range(len(requests) - 1, -1, -1):
+        result[time], following[requests[time]] = following[requests[time]], time
+    return result
+
+
+@compiled
 def _look_ahead(requests: np.ndarray, num_points: int) -> tuple[np.ndarray, np.ndarray]:
     """For each request, the wait for its point's next one, and the decayed number of requests from that one on."""
     gap, frequency = np.full(len(requests), np.inf), np.zeros((len(requests), len(_SCALES)), np.float32)
-    following = np.full(num_points, -1)
+    following = next_times(requests, num_points)
     for time in range(len(requests) - 1, -1, -1):
-        later, following[requests[time]] = following[requests[time]], time
-        if later >= 0:
+        if following[time] < np.inf:
+            later = int(following[time])
             gap[time] = later - time
             for lane, scale in enumerate(_SCALES):
                 frequency[time, lane] = 1 + frequency[later, lane] * np.exp(-min(gap[later] / (8 * scale), 30.0))

@@ -7,9 +7,9 @@ import numpy as np
 from baselines.compiled_policy import Setting
 from baselines.learned.branches import Curiosity, Game, Player, Probes, Trunk, explore, grow, simulate
 from baselines.learned.inference import LearnedPolicy, Scorer
+from train.hindsight import next_times
 from train.stopwatch import Stopwatch
 from wk_env import FEATURES, PARKED, Fleet
-from wk_env.compiled import compiled
 from wk_env.dynamics import new_board
 from wk_env.observation import forget, new_history
 
@@ -84,7 +84,7 @@ class Prober:
             probes.rows[of_compared], pairs, probes.regrets[of_compared], repeats * (_COMPARISONS / wanted) ** 0.5
         )
         last_used = probes.last_used[of_snapped, self.fleet.class_starts[-2] :]
-        waits = _next_times(game.requests, self._num_points)[last_used] - snapped[:, None]
+        waits = next_times(game.requests, self._num_points)[last_used] - snapped[:, None]
         snapshots = Snapshots(probes.rows[of_snapped], waits, np.full(len(snapped), (_SNAPSHOTS / len(snapped)) ** 0.5))
         informative, all_placed = comparisons.regrets != 0, (last_used >= 0).all(axis=1)
         return (
@@ -113,11 +113,3 @@ def _spaced(mass: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarra
     cumulative = np.cumsum(mass, dtype=np.float64)
     targets = (np.arange(count) + rng.random()) / count * cumulative[-1]
     return np.searchsorted(cumulative, targets[targets < cumulative[-1]], side="right")
-
-
-@compiled
-def _next_times(requests: np.ndarray, num_points: int) -> np.ndarray:
-    result, following = np.empty(len(requests)), np.full(num_points, np.inf)
-    for time in range(len(requests) - 1, -1, -1):
-        result[time], following[requests[time]] = following[requests[time]], time
-    return result

@@ -89,7 +89,7 @@ def constants_for(fleet: Fleet) -> Constants:
     return Constants(np.stack(columns, axis=1).astype(np.float32), _fading(fleet.num_servers))
 
 
-@functools.lru_cache(16)
+@functools.lru_cache(32)  # 2 MB each. Training on many fleets needs all their sizes at once.
 def _fading(servers: int) -> np.ndarray:
     age = np.arange(_OLDEST + 1)[:, None]
     recency = np.array([_INSTANT, _RECENCY_SCALE * servers]) / np.maximum(age, 1)

@@ -56,7 +56,8 @@ def check_action(action: Any, num_actions: int) -> int:
     return index
 
 
-def check_policy(candidate: object, name: str) -> Policy:
+def check_policy(candidate: object, name: str | None = None) -> Policy:
     if isinstance(candidate, type) or not isinstance(candidate, Policy):
+        name = name or repr(candidate)
         raise InputError(f"{name} is not a policy: an object with methods reset(state, seed) and act(state).")
     return candidate

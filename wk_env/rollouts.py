@@ -23,7 +23,7 @@ def rollout(policy: Policy, instance: Instance, augmentation: Augmentation = 1, 
     """Serve `instance` with `policy` on the augmented fleet, and return the schedule as the checker replayed it."""
     if not isinstance(instance, Instance):
         raise InputError(f"rollout needs a wk_env.Instance, not {type(instance).__name__}.")
-    check_policy(policy, repr(policy))
+    check_policy(policy)
     fleet = instance.fleet.augment(augmentation)
     return check_schedule(instance, schedule_of(policy, instance, fleet, check_integer("The seed", seed, 0)), fleet)
 

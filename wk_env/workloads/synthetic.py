@@ -246,7 +246,7 @@ class Crowd(Synthetic):
         check_number("swing", self.swing, 0, 20)
         check_integer("period", self.period)
         check_size("popularities", self.points * -(-self.length // self._step))
-        self._groups()
+        self._groups()  # It checks locality and reach.
 
     def sample(self, rng: np.random.Generator) -> np.ndarray:
         constant, passing = self.inequality * _normal(rng, self.points), _normal(rng, self.points)
