@@ -74,12 +74,15 @@ def plain_observation(fleet, positions, history, request):
             missed * math.exp((time - now) / (64 * k)) for time, (at, missed) in enumerate(visits) if at == point
         )
 
+    def frequency(point, scale):
+        return sum(math.exp((time - now) / (scale * k)) for time, (at, _) in enumerate(visits) if at == point)
+
     def describe(point):
         times = [time for time, (visited, _) in enumerate(visits) if visited == point]
         if not times:
             return [0.0] * 8
         amounts = [scale / (now - times[-1]) for scale in (4, 4 * k)]
-        amounts += [sum(math.exp((time - now) / (scale * k)) for time in times) for scale in (2, 8, 32, 128, 1024)]
+        amounts += [frequency(point, scale) for scale in (2, 8, 32, 128, 1024)]
         amounts.append(misses(point))
         return [amount / (amount + half) for amount, half in zip(amounts, (1, 1, 1, 2, 3, 4, 8, 3), strict=True)]
 
@@ -98,8 +101,11 @@ def plain_observation(fleet, positions, history, request):
     for weight, point in zip(weights, positions, strict=True):
         ratio, peers, lighter = weight / min(weights), weights.count(weight), sum(w < weight for w in weights)
         row = [1 / ratio, math.log(ratio) / (math.log(ratio) + 3), peers / (peers + 8), lighter / k]
-        row += [point < 0, point == request, [point] == successors[-1:], *describe(point)]
+        followed = sum(0.85**rank for rank, each in enumerate(successors[::-1][:8]) if each == point)
+        row += [point < 0, point == request, followed / (followed + 1), *describe(point)]
         row += [amount / (amount + ratio) for amount in (misses(request), pressure)]
+        gains = [frequency(request, scale) - frequency(point, scale) for scale in (32, 128, 1024)]
+        row += [(1 + gain / (abs(gain) + ratio)) / 2 for gain in gains]
         rows.append([*row, *describe(request), *episode])
     return np.array(rows)
 

@@ -10,6 +10,7 @@ from typing import TypeVar
 
 import numpy as np
 import torch
+from pytorch_optimizer import SOAP
 
 from baselines.learned.branches import Curiosity
 from baselines.learned.inference import LearnedPolicy
@@ -19,11 +20,11 @@ from train.probing import Comparisons, Prober, Snapshots
 from train.stopwatch import Stopwatch
 from wk_env import Instance
 
-_LEARNING_RATE, _LARGEST_GRADIENT = 3e-3, 300.0
+_LARGEST_GRADIENT = 300.0
 _BATCH_ROWS, _BATCH_INSTANCES, _FLEETS_PER_UPDATE = 32_000, 12, 3
 _OVERHEAD_ROWS = 50_000  # what a batch counts for besides its replays, so that tiny instances get a fitting budget
-_EXPLORING = 0.3  # the share of the stage that also looks at clear decisions
-_FORECAST_WEIGHT, _SOON = 3.0, 0.15  # the second is in requests per server
+_SHARPNESS, _FLOOR = 3.0, 0.003  # see Curiosity
+_FORECAST_WEIGHT, _SOON = 1.5, 0.15  # the second is in requests per server
 _LARGEST_REGRET = 1000.0
 
 Samples = TypeVar("Samples", Comparisons, Snapshots)
@@ -35,28 +36,29 @@ class Branching:
         policy: ServerScoringPolicy,
         scenarios: list[Scenario],
         importance: Callable[[Scenario, Instance], float],
+        learning_rate: float,
         spread: float,
         stopwatch: Stopwatch,
     ) -> None:
         self._policy, self._scenarios, self._importance, self._spread = policy, scenarios, importance, spread
-        self._actor = policy.mlp_extractor.actor
+        self._actor, self._learning_rate = policy.mlp_extractor.actor, learning_rate
+        # The features are strongly correlated. SOAP undoes that, and so needs several times fewer replays than Adam.
+        self._optimizer = SOAP(self._actor.parameters(), betas=(0.9, 0.99), weight_decay=0.0, precondition_1d=True)
         self._probers = [Prober(scenario.fleet, stopwatch) for scenario in scenarios]
         chances = np.array([1 / (scenario.fleet.num_servers + 8) for scenario in scenarios])  # Small fleets are cheap.
         self._chances = chances / chances.sum()
 
     def improve(self, rows: float, start: float, stop: float, rng: np.random.Generator) -> None:
         """Spend `rows`, requests replayed times servers, on the part of the stage from the share `start` to `stop`."""
-        optimizer, spent = self._policy.optimizer, 0
-        if start == 0:
-            optimizer.state.clear()  # The earlier stages' gradients are on other scales.
+        optimizer, spent = self._optimizer, 0
         while spent < rows:
             progress = start + (stop - start) * spent / rows
-            optimizer.param_groups[0]["lr"] = _LEARNING_RATE * (1 - progress)
+            optimizer.param_groups[0]["lr"] = self._learning_rate * (1 - progress)
             optimizer.zero_grad()
             for index in rng.choice(len(self._chances), min(_FLEETS_PER_UPDATE, len(self._chances)), p=self._chances):
                 # A larger fleet turns on finer differences between scores.
                 with self._shaken(self._spread * (4 / self._probers[index].fleet.num_servers) ** 0.5, rng):
-                    spent += self._add_gradient(index, progress < _EXPLORING, rng)
+                    spent += self._add_gradient(index, rng)
             torch.nn.utils.clip_grad_norm_(self._actor.parameters(), _LARGEST_GRADIENT)
             optimizer.step()
 
@@ -72,14 +74,14 @@ class Branching:
             for parameter, original in zip(self._actor.parameters(), originals, strict=True):
                 parameter.data = original
 
-    def _add_gradient(self, index: int, is_exploring: bool, rng: np.random.Generator) -> int:
+    def _add_gradient(self, index: int, rng: np.random.Generator) -> int:
         """From one batch of one scenario. Returns the rows spent."""
         scenario, prober = self._scenarios[index], self._probers[index]
         servers, before = prober.fleet.num_servers, prober.replayed
         instances = [scenario.pool[each] for each in rng.integers(len(scenario.pool), size=_BATCH_INSTANCES)]
         instances = instances[: 1 + np.searchsorted(np.cumsum(list(map(len, instances))) * servers, _BATCH_ROWS)]
         # In a large fleet nearly every miss is a close call between light servers, which the forecast loss covers.
-        curiosity = Curiosity(*((2.0, 0.003) if is_exploring else (6.0, 0.0)), within_lightest=min(1.0, 2 / servers))
+        curiosity = Curiosity(_SHARPNESS, _FLOOR, within_lightest=min(1.0, 2 / servers))
         prober.load(LearnedPolicy(export_weights(self._policy)), max(each.num_points for each in instances))
         comparisons, snapshots = [], []
         for instance in instances:
@@ -87,19 +89,18 @@ class Branching:
             compared, snapped = prober.probe(instance.requests[later:], curiosity, rng)
             comparisons.append(compared._replace(shares=compared.shares * self._importance(scenario, instance)))
             snapshots.append(snapped)
-        loss = self._regret_loss(_joined(comparisons), prober.weights, is_exploring)
+        loss = self._regret_loss(_joined(comparisons), prober.weights)
         (loss + _FORECAST_WEIGHT * self._forecast_loss(_joined(snapshots))).backward()
         return (prober.replayed - before) * servers + _OVERHEAD_ROWS
 
-    def _regret_loss(self, comparisons: Comparisons, weights: np.ndarray, is_exploring: bool) -> torch.Tensor:
+    def _regret_loss(self, comparisons: Comparisons, weights: np.ndarray) -> torch.Tensor:
+        """Classify the better of two servers, weighted by the regret, so that the lead takes the mean regret's side."""
         scores = self._actor(torch.from_numpy(comparisons.rows)).gather(1, torch.from_numpy(comparisons.pairs))
         rivals_lead = scores[:, 1] - scores[:, 0]
         # Regrets between classes are as noisy as they are large, and would drown out the others.
-        scaled = comparisons.regrets / np.sqrt(1 + np.ptp(weights[comparisons.pairs], axis=1))
+        scaled = comparisons.regrets / (1 + np.ptp(weights[comparisons.pairs], axis=1)) ** 0.4
         regrets = torch.from_numpy(np.clip(scaled, -_LARGEST_REGRET, _LARGEST_REGRET) * comparisons.shares).float()
-        if is_exploring:  # A weighted classification, which can overturn a decision that the policy is sure of.
-            return (regrets.abs() * torch.nn.functional.softplus(regrets.sign() * rivals_lead)).sum()
-        return (regrets * rivals_lead).sum() / 2  # The policy gradient, since close calls are what was sampled.
+        return (regrets.abs() * torch.nn.functional.softplus(regrets.sign() * rivals_lead)).sum()
 
     def _forecast_loss(self, snapshots: Snapshots) -> torch.Tensor:
         """Among the lightest servers, minus the score should be the log-chance that a server's point comes very soon.

@@ -32,10 +32,12 @@ class Config:
     reward: str | None = None
     pool: int = 48
     validation: float = 0.2
-    width: int = 24
+    start: str = "pretrained"
+    width: int = 32
     imitation: float = 0.4
     hindsight: bool = True
     branching: float | None = None
+    learning_rate: float = 0.01
     spread: float = 0.05
 
     def __post_init__(self) -> None:
@@ -60,6 +62,7 @@ class Config:
             check_integer(name, getattr(self, name), minimum)
         check_number("validation", self.validation, 0.01, 0.9)
         check_number("imitation", self.imitation, 0, 1)
+        check_number("learning_rate", self.learning_rate, 0, 1)
         check_number("spread", self.spread, 0, 10)
         for name in ("header", "hindsight"):
             if not isinstance(getattr(self, name), bool | None):

@@ -14,10 +14,11 @@ from wk_env.dynamics import new_board
 from wk_env.observation import forget, new_history
 
 # So many of each for an instance, and more for a long one. The trunk costs as much as several branches.
-_COMPARISONS, _REQUESTS_PER_COMPARISON = 12, 400
-_SNAPSHOTS, _REQUESTS_PER_SNAPSHOT = 32, 150
+_COMPARISONS, _REQUESTS_PER_COMPARISON = 20, 1000
+_SNAPSHOTS, _REQUESTS_PER_SNAPSHOT = 32, 400
 # In requests per server. A light server soon moves again, and following such a branch further only adds noise.
-_LIGHT_HORIZON, _HEAVY_HORIZON, _LEAST_HEAVY_HORIZON = 30, 100, 3000
+_LIGHT_HORIZON, _HEAVY_HORIZON = 30, 60
+_LEAST_HEAVY_HORIZON, _HORIZON_PER_WEIGHT = 1500, 200  # A point with 1% of the requests has time to repay its server.
 _TIMED_ONE_IN = 16
 
 
@@ -71,11 +72,9 @@ class Prober:
             np.full((len(times) + 1, servers), -1),
             np.zeros(len(times)),
         )
-        probes.horizons[of_compared] = np.where(
-            (self.weights[pairs] == 1).all(axis=1),
-            _LIGHT_HORIZON * servers,
-            max(_LEAST_HEAVY_HORIZON, _HEAVY_HORIZON * servers),
-        )
+        heavier = self.weights[pairs].max(axis=1)
+        payback = np.clip(_HORIZON_PER_WEIGHT * heavier, max(_LEAST_HEAVY_HORIZON, _HEAVY_HORIZON * servers), 2**31)
+        probes.horizons[of_compared] = np.where(heavier == 1, _LIGHT_HORIZON * servers, payback)
         self.replayed += length + explore(self._fresh_player(), self._spare, game, trunk, probes)
         self._time_simulator(game, trunk)
 

@@ -12,7 +12,8 @@ from stable_baselines3 import PPO
 from stable_baselines3.common.logger import Logger
 
 import baselines
-from baselines.learned.network import ServerScoringPolicy
+from baselines.learned.network import ServerScoringPolicy, import_weights
+from baselines.learned.run_folder import load_weights
 from train.branching import Branching
 from train.config import Config
 from train.data import Scenario
@@ -49,6 +50,8 @@ class Recipe:
         self._network: dict[str, Any] = {"width": config.width, "hindsight": HINDSIGHT_COLUMNS}
         one_row = spaces.Box(0.0, 1.0, (1, len(FEATURES) + HINDSIGHT_COLUMNS))
         self.policy = ServerScoringPolicy(one_row, spaces.Discrete(1), lambda _: 0.0, **self._network)
+        if config.start == "pretrained":
+            import_weights(self.policy, load_weights("pretrained"))
 
         reinforcement = split_into_rounds(
             "ppo", steps * (1 - config.imitation), self._steps_per_tick * _ROLLOUT_STEPS, 10
@@ -60,7 +63,9 @@ class Recipe:
         self.rounds = [each._replace(handicap=_HANDICAP) for each in (*imitation, *reinforcement)]
         self.rounds += [Round("branching", i / count, 0, _HANDICAP * (1 - (i + 1) / count)) for i in range(count)]
         self._rows, self._share_per_round = millions * 1e6, 1 / max(1, count)
-        self._branching = Branching(self.policy, scenarios, self._importance, config.spread, stopwatch)
+        self._branching = Branching(
+            self.policy, scenarios, self._importance, config.learning_rate, config.spread, stopwatch
+        )
 
     def train(self, round: Round, steps_so_far: int) -> None:
         ticks = round.steps // self._steps_per_tick

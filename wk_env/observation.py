@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from wk_env.compiled import helper, kernel
-from wk_env.dynamics import PARKED, Board
+from wk_env.dynamics import NOBODY, PARKED, Board
 from wk_env.fleet import Fleet
 from wk_env.simd import LANES, squash
 
@@ -29,13 +29,16 @@ _POINT_FEATURES = (
 )
 _HALF_WAY = np.array([1, 1, 1, 2, 3, 4, 8, 3], np.float32)  # h for each of the point features
 _FIRST_COUNT, _MISSES = 2, LANES - 1
-_OLDEST = 2**16 - 1
+_OLDEST, _HALF = 2**16 - 1, np.float32(0.5)
+_SUCCESSORS, _SUCCESSOR_DECAY = 8, 0.85
+_GAINS = 3  # the slowest frequencies, since only they can repay a heavy move
 
 FEATURES = (
     *("cheapness", "log_weight", "class_size", "lighter_share"),
     *("parked", "on_request", "followed_request"),
     *(f"point_{name}" for name in _POINT_FEATURES),
     *("misses_over_weight", "pressure_over_weight"),
+    *(f"gain_{scale}k_over_weight" for scale in _FREQUENCY_SCALES[-_GAINS:]),
     *(f"request_{name}" for name in _POINT_FEATURES),
     *("miss_rate", "novelty", "pressure", "elapsed_2048", "elapsed_32k"),
 )
@@ -47,13 +50,15 @@ _CHEAPNESS, _PARKED, _ON_REQUEST, _FOLLOWED, _MISSES_OVER_WEIGHT, _PRESSURE_OVER
     ("cheapness", "parked", "on_request", "followed_request", "misses_over_weight", "pressure_over_weight"),
 )
 _POINT, _REQUEST, _EPISODE = map(FEATURES.index, ("point_recency_4", "request_recency_4", "miss_rate"))
+OWN_FEATURES = _REQUEST  # The later columns are the same in every row.
+_GAIN, _FIRST_GAIN_LANE = _REQUEST - _GAINS, _MISSES - _GAINS
 _VISITS, _PREVIOUS, _MISS_RATE, _NOVELTY, _PRESSURE = range(5)
 
 
 class History(NamedTuple):
     tally: np.ndarray  # float32 (points, lanes): each point's quantities as of its last visit
     last_visit: np.ndarray  # int32 (points,)
-    successor: np.ndarray  # int32 (points,): the point that was visited right after that
+    successors: np.ndarray  # int32 (points, 8): the points that came right after its last visits, latest first, or -1
     clock: np.ndarray  # float64 (5,): visits so far, the previous point, miss rate, novelty and pressure
 
 
@@ -66,16 +71,15 @@ def new_history(num_points: int, batch: tuple[int, ...] = ()) -> History:
     clock = np.zeros((*batch, 5))
     clock[..., _PREVIOUS] = NO_REQUEST
     points = (*batch, num_points)
-    return History(
-        np.zeros((*points, LANES), np.float32), np.zeros(points, np.int32), np.full(points, -1, np.int32), clock
-    )
+    successors = np.full((*points, _SUCCESSORS), -1, np.int32)
+    return History(np.zeros((*points, LANES), np.float32), np.zeros(points, np.int32), successors, clock)
 
 
 @kernel
 def forget(history: History) -> None:
     history.tally[:] = 0
     history.last_visit[:] = 0
-    history.successor[:] = -1
+    history.successors[:] = -1
     history.clock[:] = 0
     history.clock[_PREVIOUS] = NO_REQUEST
 
@@ -114,7 +118,9 @@ def record(history: History, constants: Constants, point: int, missed: bool) -> 
     tally[_MISSES] = _flush(tally[_MISSES] * fading[_MISSES] + missed)
     history.last_visit[point] = visits
     if previous != NO_REQUEST:
-        history.successor[previous] = point
+        for rank in range(_SUCCESSORS - 1, 0, -1):
+            history.successors[previous, rank] = history.successors[previous, rank - 1]
+        history.successors[previous, 0] = point
     clock[_VISITS], clock[_PREVIOUS] = visits + 1, point
     clock[_MISS_RATE] = _follow(clock[_MISS_RATE], missed, min(visits + 4, _MISS_RATE_SCALE * servers))
     clock[_NOVELTY] = _follow(clock[_NOVELTY], is_new, min(visits + 4, _NOVELTY_SCALE * servers))
@@ -126,10 +132,11 @@ def record(history: History, constants: Constants, point: int, missed: bool) -> 
 def observe(board: Board, history: History, constants: Constants, request: int, rows: np.ndarray) -> None:
     """Fill `rows`, float32 (servers, features), for a request that is about to be served, or for NO_REQUEST."""
     clock, first, servers = history.clock, rows[0], len(board.position)
-    visits, pressure, misses, successor = int(clock[_VISITS]), np.float32(clock[_PRESSURE]), np.float32(0), -1
-    if request != NO_REQUEST:
-        age = min(visits - history.last_visit[request], _OLDEST)
-        misses, successor = history.tally[request, _MISSES] * constants.fading[age, _MISSES], history.successor[request]
+    visits, pressure = int(clock[_VISITS]), np.float32(clock[_PRESSURE])
+    misses, wanted = (
+        _amount(history, constants, request, visits, _MISSES),
+        _slow_counts(history, constants, request, visits),
+    )
     _describe_point(history, constants, request, visits, first[_REQUEST:])
     first[_EPISODE], first[_EPISODE + 1], first[_EPISODE + 2] = clock[_MISS_RATE], clock[_NOVELTY], _share(pressure, 8)
     first[_EPISODE + 3], first[_EPISODE + 4] = _share(visits, 2048), _share(visits, 32 * servers)
@@ -139,12 +146,48 @@ def observe(board: Board, history: History, constants: Constants, request: int, 
             row[column] = constants.server[server, column]
         row[_PARKED] = point == PARKED
         row[_ON_REQUEST] = (point != PARKED) & (point == request)
-        row[_FOLLOWED] = (point != PARKED) & (point == successor)
+        row[_FOLLOWED] = 0
         _describe_point(history, constants, point, visits, row[_POINT:])
         row[_MISSES_OVER_WEIGHT] = _share(misses * cheapness, 1)
         row[_PRESSURE_OVER_WEIGHT] = _share(pressure * cheapness, 1)
         for column in range(_REQUEST, NUM_FEATURES):
             row[column] = first[column]
+        held = _slow_counts(history, constants, point, visits)
+        for index in range(_GAINS):
+            gain = (wanted[index] - held[index]) * cheapness
+            row[_GAIN + index] = _HALF + _HALF * gain / (abs(gain) + np.float32(1))
+    if request != NO_REQUEST:
+        _mark_successors(board, history.successors[request], rows)
+
+
+@helper
+def _mark_successors(board: Board, successors: np.ndarray, rows: np.ndarray) -> None:
+    """Going from the points to their servers takes no longer in a large fleet."""
+    weight = np.float32(1)
+    for point in successors:
+        server = NOBODY if point < 0 else board.holder[point]
+        while server != NOBODY:
+            # This adds `weight` to the x of x / (x + 1).
+            added = weight * (np.float32(1) - rows[server, _FOLLOWED])
+            rows[server, _FOLLOWED] = (rows[server, _FOLLOWED] + added) / (np.float32(1) + added)
+            server = board.below[server]
+        weight *= np.float32(_SUCCESSOR_DECAY)
+
+
+@helper
+def _slow_counts(history: History, constants: Constants, point: int, visits: int) -> tuple[np.float32, ...]:
+    return (
+        _amount(history, constants, point, visits, _FIRST_GAIN_LANE),
+        _amount(history, constants, point, visits, _FIRST_GAIN_LANE + 1),
+        _amount(history, constants, point, visits, _FIRST_GAIN_LANE + 2),
+    )
+
+
+@helper
+def _amount(history: History, constants: Constants, point: int, visits: int, lane: int) -> np.float32:
+    if point < 0:
+        return np.float32(0)
+    return history.tally[point, lane] * constants.fading[min(visits - history.last_visit[point], _OLDEST), lane]
 
 
 @helper

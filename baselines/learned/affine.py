@@ -29,7 +29,10 @@ def padded(weight: np.ndarray, bias: np.ndarray, inputs: int | None = None) -> L
 
 @helper
 def affine(inputs: np.ndarray, weight: np.ndarray, bias: np.ndarray, floor: float, outputs: np.ndarray) -> None:
-    """outputs = max(inputs @ weight + bias, floor), for a `padded` layer and whole blocks of rows."""
+    """outputs = max(inputs @ weight + bias, floor), for a `padded` layer and whole blocks of rows.
+
+    Columns of `inputs` beyond the rows of `weight` are left out.
+    """
     for row in range(0, len(inputs), ROWS):
         for unit in range(0, len(bias), UNITS):
             _block(inputs, weight, bias, floor, outputs, (row, unit))
@@ -37,7 +40,7 @@ def affine(inputs: np.ndarray, weight: np.ndarray, bias: np.ndarray, floor: floa
 
 def _block(inputs: Any, weight: Any, bias: Any, floor: Any, out: Any, corner: Any) -> None:
     rows, units = slice(corner[0], corner[0] + ROWS), slice(corner[1], corner[1] + UNITS)
-    out[rows, units] = np.maximum(inputs[rows] @ weight[:, units] + bias[units], floor)
+    out[rows, units] = np.maximum(inputs[rows, : len(weight)] @ weight[:, units] + bias[units], floor)
 
 
 @overload(_block, jit_options={"_nrt": False, "forceinline": True}, strict=False)

@@ -178,8 +178,8 @@ def _copy_state(target: Player, source: Player) -> None:
     history, original = target.net.senses.history, source.net.senses.history
     for point in range(len(history.tally)):
         _copy(history.tally[point], original.tally[point])
+        _copy(history.successors[point], original.successors[point])
     _copy(history.last_visit, original.last_visit)
-    _copy(history.successor, original.successor)
     _copy(history.clock, original.clock)
     _copy(target.board.position, source.board.position)
     _copy(target.board.holder, source.board.holder)

@@ -11,7 +11,7 @@ from baselines.learned.weights import TIE, Layer, Weights
 from wk_env import InputError
 from wk_env.compiled import helper
 from wk_env.dynamics import NOBODY, Board
-from wk_env.observation import NUM_FEATURES, Constants, History, constants_for, new_history, observe, record
+from wk_env.observation import NUM_FEATURES, OWN_FEATURES, Constants, History, constants_for, new_history, observe, record
 
 
 class Senses(NamedTuple):
@@ -23,6 +23,7 @@ class Senses(NamedTuple):
 class Scorer(NamedTuple):
     senses: Senses
     encode: Layer
+    common: np.ndarray  # float64 (width,): the bias of `encode`, plus its part for the columns that all rows share
     mix: np.ndarray
     context: Layer
     score: np.ndarray
@@ -77,7 +78,7 @@ def _new_scorer(weights: Weights, senses: Senses, servers: int) -> Scorer:
     context = padded(np.vstack(list(halves)), padded(mix.weight, mix.bias + context.bias).bias)
     mixed = len(context.bias)
     scratch = (np.zeros(shape) for shape in ((rows, width), (ROWS, 2 * width), (ROWS, mixed), (rows, mixed), servers))
-    return Scorer(senses, encode, padded(*mix, width).weight, context, score.weight[:, 0].copy(), *scratch)
+    return Scorer(senses, encode, np.zeros(width), padded(*mix, width).weight, context, score.weight[:, 0].copy(), *scratch)
 
 
 @helper
@@ -85,13 +86,19 @@ def choose_by_score(net: Scorer, board: Board, point: int) -> int:
     if not sense(net.senses, board, point):
         return board.holder[point]
     servers, width = len(net.scores), net.encoded.shape[1]
-    affine(net.senses.rows, net.encode.weight, net.encode.bias, 0.0, net.encoded)
+    common, totals, largest = net.common, net.pooled[0, :width], net.pooled[0, width:]
     for unit in range(width):
-        total = largest = 0.0
-        for server in range(servers):
-            total += net.encoded[server, unit]
-            largest = max(largest, net.encoded[server, unit])
-        net.pooled[0, unit], net.pooled[0, width + unit] = total, largest
+        common[unit], totals[unit], largest[unit] = net.encode.bias[unit], 0.0, 0.0
+    for column in range(OWN_FEATURES, NUM_FEATURES):
+        value, weight = net.senses.rows[0, column], net.encode.weight[column]
+        for unit in range(width):
+            common[unit] += value * weight[unit]
+    affine(net.senses.rows, net.encode.weight[:OWN_FEATURES], common, 0.0, net.encoded)
+    for server in range(servers):
+        encoded = net.encoded[server]
+        for unit in range(width):
+            totals[unit] += encoded[unit]
+            largest[unit] = encoded[unit] if encoded[unit] > largest[unit] else largest[unit]  # `max` is not vectorised.
     affine(net.pooled, net.context.weight, net.context.bias, -np.inf, net.shared)
     affine(net.encoded, net.mix, net.shared[0], 0.0, net.mixed)
     for server in range(servers):

@@ -114,19 +114,27 @@ def load_model(source: PathLike, env: Any) -> PPO | DQN:
     It is built from the plain weights, so nothing is unpickled. Its critic is untrained.
     """
     weights = load_weights(source)
-    layers, model = list(weights.layers), None
+    model: PPO | DQN
     if weights.architecture == "scoring":
-        weight, bias = layers[0]
-        layers[0] = Layer(weight / _GAIN, bias + _CENTRE * weight.sum(axis=0))
-        model = PPO(ServerScoringPolicy, env, policy_kwargs={"width": len(bias)}, device="cpu")
-    loaded = model or (PPO if weights.architecture == "tanh" else DQN)("MlpPolicy", env, device="cpu")
-    for linear, layer in zip(_acting_layers(loaded.policy)[1], layers, strict=True):
-        if linear.weight.shape != layer.weight.T.shape:
+        model = PPO(ServerScoringPolicy, env, policy_kwargs={"width": len(weights.layers[0].bias)}, device="cpu")
+    else:
+        model = (PPO if weights.architecture == "tanh" else DQN)("MlpPolicy", env, device="cpu")
+        if _acting_layers(model.policy)[1][0].weight.shape != weights.layers[0].weight.T.shape:
             raise InputError(
                 f"{source} was trained for the fleet {weights.fleet}, which this environment does not have."
             )
+    import_weights(model.policy, weights)
+    return model
+
+
+def import_weights(policy: BasePolicy, weights: Weights) -> None:
+    """The inverse of `export_weights`, for a policy of the same architecture and sizes."""
+    layers = list(weights.layers)
+    if weights.architecture == "scoring":
+        weight, bias = layers[0]
+        layers[0] = Layer(weight / _GAIN, bias + _CENTRE * weight.sum(axis=0))
+    for linear, layer in zip(_acting_layers(policy)[1], layers, strict=True):
         linear.load_state_dict({"weight": torch.from_numpy(layer.weight.T), "bias": torch.from_numpy(layer.bias)})
-    return loaded
 
 
 def _acting_layers(policy: BasePolicy) -> tuple[str, list[nn.Linear]]:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from wk_env.errors import check_integer
 from wk_env.workloads.base import Workload
 from wk_env.workloads.synthetic import Bursts, Crowd, Drift, Habits, Markov, Revisit, Scan, Synthetic, Zipf
 
@@ -39,13 +40,23 @@ class Mixed(Synthetic):
 
 @dataclass(frozen=True, kw_only=True)
 class Assorted(Workload):
-    """`Habits`, `Crowd` or `Mixed`, with random parameters and 200 to 30,000 requests.
+    """`Habits`, `Crowd` or `Mixed`, with random parameters and 150 to 30,000 requests.
 
     The length is random too. A policy that could count on one would learn when to stop making heavy moves by the clock.
+
+    A large fleet can hold all the points of most instances with its light servers, so they never show it a heavy move
+    that pays. With `servers` above 0, three in ten are a `Crowd` of 1.1 to 3 times that many points instead.
     """
+
+    servers: int = 0
+
+    def __post_init__(self) -> None:
+        check_integer("servers", self.servers, 0)
 
     def sample(self, rng: np.random.Generator) -> np.ndarray:
         between, family = functools.partial(_between, rng), rng.random()
+        if self.servers and rng.random() < 0.3:
+            return _crowd(rng, int(self.servers * between(1.1, 3)))
         if family < 0.5:
             return Habits(
                 length=int(between(200, 3000)),
@@ -56,22 +67,27 @@ class Assorted(Workload):
                 locality=between(0.08, 0.6),
                 reach=int(between(8, 400)),
                 loyalty=between(0.05, 0.5),
+                routine=between(0.03, 0.3),
                 trips=between(0.02, 0.35),
                 spell_length=int(between(5, 60)),
             ).sample(rng)
         if family < 0.75:
-            points = int(between(25, 2000))
-            length = min(30_000, int(points * between(15, 150)))
-            return Crowd(
-                length=length,
-                points=points,
-                inequality=between(0.3, 1.3),
-                swing=between(0.1, 0.8),
-                period=int(length * between(0.03, 1.5)),
-                locality=between(0.04, 0.35),
-                reach=int(between(4, 200)),
-            ).sample(rng)
+            return _crowd(rng, int(between(10, 2000)))
         return Mixed(length=int(between(300, 8000)), points=int(between(12, 500))).sample(rng)
+
+
+def _crowd(rng: np.random.Generator, points: int) -> np.ndarray:
+    between = functools.partial(_between, rng)
+    length = min(30_000, int(points * between(15, 150)))
+    return Crowd(
+        length=length,
+        points=points,
+        inequality=between(0.3, 1.3),
+        swing=between(0.1, 0.8),
+        period=int(length * between(0.03, 1.5)),
+        locality=between(0.04, 0.35),
+        reach=int(between(4, 200)),
+    ).sample(rng)
 
 
 def _between(rng: np.random.Generator, low: float, high: float) -> float:

@@ -189,7 +189,8 @@ class Habits(Drift):
     Time falls into spells of `spell_length` requests on average, of which a share `trips` is spent away. At home a
     request goes to an unseen point with probability `novelty`. Otherwise it repeats a recent request, as in `Revisit`,
     with probability `locality`; failing that, any earlier one with probability `loyalty`; and failing that it follows
-    `Drift`. Away, three requests in four go to unseen points, and the others repeat one from the same trip.
+    `Drift`. Away, three requests in four go to unseen points, and the others repeat one from the same trip. Lastly, with
+    probability `routine` a request is replaced by one that followed the previous point before, most likely of late.
     """
 
     exponent: float = 1.4
@@ -198,12 +199,13 @@ class Habits(Drift):
     locality: float = 0.25
     reach: int = 60
     loyalty: float = 0.2
+    routine: float = 0.1
     trips: float = 0.1
     spell_length: int = 20
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        for name in ("novelty", "locality", "loyalty", "trips"):
+        for name in ("novelty", "locality", "loyalty", "routine", "trips"):
             check_number(name, getattr(self, name), 0, 1)
         check_size("requests of reach", check_integer("reach", self.reach))
         check_integer("spell_length", self.spell_length)
@@ -223,7 +225,17 @@ class Habits(Drift):
             ],
             -1,
         )
-        return _repeat(np.where(novel, -1 - times, super().sample(rng)), sources)
+        return self._with_routine(rng, _repeat(np.where(novel, -1 - times, super().sample(rng)), sources).tolist())
+
+    def _with_routine(self, rng: np.random.Generator, requests: list[int]) -> np.ndarray:
+        successors: dict[int, list[int]] = {}
+        for time, (chance, depth) in enumerate(rng.random((self.length - 1, 2)).tolist(), start=1):
+            earlier = successors.setdefault(requests[time - 1], [])
+            if earlier and chance < self.routine:
+                requests[time] = earlier[-min(int((len(earlier) + 1) ** depth), len(earlier))]
+            if requests[time] != requests[time - 1]:
+                earlier.append(requests[time])
+        return np.array(requests)
 
 
 @dataclass(frozen=True, kw_only=True)
