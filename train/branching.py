@@ -1,4 +1,4 @@
-"""Stage 3: improve the greedy policy on what its close calls would have cost the other way.
+"""Improve the greedy policy on what its close calls would have cost the other way.
 
 A branch meets the same requests as the run that it leaves, so the difference in cost is free of their noise, and a
 heavy move is credited with all that it saves, however much later.
@@ -15,14 +15,13 @@ from pytorch_optimizer import SOAP
 from baselines.learned.branches import Curiosity
 from baselines.learned.inference import LearnedPolicy
 from baselines.learned.network import ServerScoringPolicy, export_weights
-from train.data import Scenario
+from train.data import Scenario, turns_of
 from train.probing import Comparisons, Prober, Snapshots
 from train.stopwatch import Stopwatch
 from wk_env import Instance
 
 _LARGEST_GRADIENT = 300.0
 _BATCH_ROWS, _BATCH_INSTANCES, _FLEETS_PER_UPDATE = 32_000, 12, 3
-_OVERHEAD_ROWS = 50_000  # what a batch counts for besides its replays, so that tiny instances get a fitting budget
 _SHARPNESS, _FLOOR = 3.0, 0.003  # see Curiosity
 _FORECAST_WEIGHT, _SOON = 1.5, 0.15  # the second is in requests per server
 _LARGEST_REGRET = 1000.0
@@ -45,22 +44,21 @@ class Branching:
         # The features are strongly correlated. SOAP undoes that, and so needs several times fewer replays than Adam.
         self._optimizer = SOAP(self._actor.parameters(), betas=(0.9, 0.99), weight_decay=0.0, precondition_1d=True)
         self._probers = [Prober(scenario.fleet, stopwatch) for scenario in scenarios]
-        chances = np.array([1 / (scenario.fleet.num_servers + 8) for scenario in scenarios])  # Small fleets are cheap.
-        self._chances = chances / chances.sum()
+        self._turns = turns_of(scenarios)
 
-    def improve(self, rows: float, start: float, stop: float, rng: np.random.Generator) -> None:
-        """Spend `rows`, requests replayed times servers, on the part of the stage from the share `start` to `stop`."""
-        optimizer, spent = self._optimizer, 0
-        while spent < rows:
-            progress = start + (stop - start) * spent / rows
-            optimizer.param_groups[0]["lr"] = self._learning_rate * (1 - progress)
+    def improve(self, steps: int, stop: int, budget: int, rng: np.random.Generator) -> int:
+        """Go on from `steps` of the stage's `budget` to `stop`, in whole updates. Returns the steps reached."""
+        optimizer = self._optimizer
+        while steps < stop:
+            optimizer.param_groups[0]["lr"] = self._learning_rate * (1 - steps / budget)
             optimizer.zero_grad()
-            for index in rng.choice(len(self._chances), min(_FLEETS_PER_UPDATE, len(self._chances)), p=self._chances):
+            for index in rng.choice(len(self._turns), min(_FLEETS_PER_UPDATE, len(self._turns)), p=self._turns):
                 # A larger fleet turns on finer differences between scores.
                 with self._shaken(self._spread * (4 / self._probers[index].fleet.num_servers) ** 0.5, rng):
-                    spent += self._add_gradient(index, rng)
+                    steps += self._add_gradient(index, rng)
             torch.nn.utils.clip_grad_norm_(self._actor.parameters(), _LARGEST_GRADIENT)
             optimizer.step()
+        return steps
 
     @contextlib.contextmanager
     def _shaken(self, spread: float, rng: np.random.Generator) -> Iterator[None]:
@@ -75,7 +73,7 @@ class Branching:
                 parameter.data = original
 
     def _add_gradient(self, index: int, rng: np.random.Generator) -> int:
-        """From one batch of one scenario. Returns the rows spent."""
+        """From one batch of one scenario. Returns the steps taken."""
         scenario, prober = self._scenarios[index], self._probers[index]
         servers, before = prober.fleet.num_servers, prober.replayed
         instances = [scenario.pool[each] for each in rng.integers(len(scenario.pool), size=_BATCH_INSTANCES)]
@@ -91,7 +89,7 @@ class Branching:
             snapshots.append(snapped)
         loss = self._regret_loss(_joined(comparisons), prober.weights)
         (loss + _FORECAST_WEIGHT * self._forecast_loss(_joined(snapshots))).backward()
-        return (prober.replayed - before) * servers + _OVERHEAD_ROWS
+        return prober.replayed - before
 
     def _regret_loss(self, comparisons: Comparisons, weights: np.ndarray) -> torch.Tensor:
         """Classify the better of two servers, weighted by the regret, so that the lead takes the mean regret's side."""

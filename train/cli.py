@@ -26,9 +26,13 @@ def train(
     workload: Annotated[list[str] | None, Option(help="A built-in workload, as in zipf or zipf:points=200.")] = None,
     trace: shared.TraceFlag = None,
     algorithm: Annotated[
-        str | None, Option(help="recipe (the default: imitation, PPO, branching), or stock ppo, dqn or a2c.")
+        str | None,
+        Option(help="recipe (the default: branching on a server-scoring network), or stock ppo, dqn or a2c."),
     ] = None,
-    steps: Annotated[int | None, Option(help="Environment steps. The default takes two or three minutes.")] = None,
+    steps: Annotated[
+        int | None, Option(help="Requests to play. The recipe's default is 600 million / servers, about a minute.")
+    ] = None,
+    start: Annotated[str | None, Option(help="The recipe's first weights: pretrained (the default) or random.")] = None,
     seed: Annotated[int | None, Option(help="The seed (0).")] = None,
     seeds: Annotated[int | None, Option(help="Train so many seeds from --seed on, into OUT/seed-N.")] = None,
     reward: Annotated[str | None, Option(help="cost (the recipe's default), ratio (the others') or excess.")] = None,
@@ -44,10 +48,10 @@ def train(
     scheduler: shared.SchedulerFlag = None,
 ) -> None:
     """Train a policy, and keep the checkpoint that does best on validation data split from the training data."""
-    if not all(map(importlib.util.find_spec, ("stable_baselines3", "tensorboard"))):
+    if not all(map(importlib.util.find_spec, ("stable_baselines3", "pytorch_optimizer", "tensorboard"))):
         raise InputError("Training needs the 'train' extra, wk-env[train]. In a checkout: pip install '.[train]'")
     flags = {"fleet": fleet, "augmentation": augmentation, "workload": workload, "trace": trace, "seed": seed}
-    flags |= {"algorithm": algorithm, "steps": steps, "reward": reward}
+    flags |= {"algorithm": algorithm, "steps": steps, "start": start, "reward": reward}
     flags |= {"column": column, "format": format, "header": header, "limit": limit, "offset": offset}
 
     from train.folders import prepare_runs

@@ -32,13 +32,13 @@ class Config:
     reward: str | None = None
     pool: int = 48
     validation: float = 0.2
-    start: str = "pretrained"
+    start: str | None = None
     width: int = 32
-    imitation: float = 0.4
+    imitation_steps: int = 0
+    ppo_steps: int = 0
     hindsight: bool = True
-    branching: float | None = None
-    learning_rate: float = 0.01
-    spread: float = 0.05
+    learning_rate: float | None = None
+    spread: float = 0.03
 
     def __post_init__(self) -> None:
         if bool(self.workload) == bool(self.trace):
@@ -48,25 +48,34 @@ class Config:
         if len(self.fleet) > 1 and len(self.workload) not in (0, 1, len(self.fleet)):
             raise InputError(f"With {len(self.fleet)} fleets, give one workload for all or one for each.")
         check_choice("algorithm", self.algorithm, ALGORITHMS)
-        if len(self.fleet) > 1 and self.algorithm != "recipe":
-            raise InputError(f"The stock network of {self.algorithm} serves one fleet only.")
         if self.reward is not None:
             check_choice("reward", self.reward, ("ratio", "cost", "excess"))
+        if self.start is not None:
+            check_choice("start", self.start, ("pretrained", "random"))
         if self.steps is not None:
             check_integer("steps", self.steps, 0)
-        if self.branching is not None:
-            check_number("branching", self.branching, 0, 1e9)
-        if self.steps == 0 and (self.algorithm != "recipe" or self.branching == 0):
-            raise InputError("steps = 0 leaves nothing to train, unless the recipe's branching stage runs.")
-        for name, minimum in (("seed", 0), ("pool", 1), ("width", 2)):
+        if self.learning_rate is not None:
+            check_number("learning_rate", self.learning_rate, 0, 1)
+        for name, minimum in (("seed", 0), ("pool", 1), ("width", 2), ("imitation_steps", 0), ("ppo_steps", 0)):
             check_integer(name, getattr(self, name), minimum)
+        if self.algorithm != "recipe":
+            self._check_stock()
+        if self.steps == self.imitation_steps == self.ppo_steps == 0:
+            raise InputError("steps = 0 leaves nothing to train, unless the recipe has imitation_steps or ppo_steps.")
         check_number("validation", self.validation, 0.01, 0.9)
-        check_number("imitation", self.imitation, 0, 1)
-        check_number("learning_rate", self.learning_rate, 0, 1)
         check_number("spread", self.spread, 0, 10)
         for name in ("header", "hindsight"):
             if not isinstance(getattr(self, name), bool | None):
                 raise InputError(f"{name} must be true or false, not {getattr(self, name)!r}.")
+
+    def _check_stock(self) -> None:
+        if len(self.fleet) > 1:
+            raise InputError(f"The stock network of {self.algorithm} serves one fleet only.")
+        if self.start == "pretrained":
+            raise InputError(f"The stock network of {self.algorithm} cannot start from the pretrained policy.")
+        for name in ("imitation_steps", "ppo_steps", "learning_rate"):
+            if getattr(self, name):
+                raise InputError(f"{name} is a setting of the recipe, which stock {self.algorithm} would ignore.")
 
     def as_toml(self) -> str:
         # JSON's strings, numbers and lists are valid TOML.

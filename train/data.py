@@ -75,6 +75,12 @@ def load_scenarios(config: Config, announce: Callable[[object], None] = lambda _
     return scenarios
 
 
+def turns_of(scenarios: list[Scenario]) -> np.ndarray:
+    """The share of batches that branching draws from each. Small fleets are cheap, so they get more."""
+    turns = np.array([1 / (scenario.fleet.num_servers + 8) for scenario in scenarios])
+    return turns / turns.sum()
+
+
 def checksum_of(scenarios: list[Scenario]) -> str:
     return digest(
         [[i.checksum for i in (*each.pool, *(held.instance for held in each.held_out))] for each in scenarios]

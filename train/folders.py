@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 from baselines.learned.run_folder import POLICY_FILE, RUN_FILE, RUN_FORMAT
 from train.config import Config, normalised
 from train.data import checksum_of, load_scenarios
+from train.defaults import with_defaults
 from wk_env import InputError
 from wk_env.errors import check_integer
 from wk_env.programs.commandline import say
@@ -54,8 +55,9 @@ def prepare_runs(
         advice = "Continue it with --resume, replace it" if existing else "Write there anyway"
         raise InputError(f"{out} is not empty. {advice} with --overwrite, or choose another --out.")
 
-    config = Config(**settings)
-    data = checksum_of(load_scenarios(config, say))
+    given = Config(**settings)
+    scenarios = load_scenarios(given, say)
+    config, data = with_defaults(given, scenarios), checksum_of(scenarios)
     numbers = range(config.seed, config.seed + (1 if seeds is None else check_integer("--seeds", seeds)))
     folders = [out] if seeds is None else [out / f"seed-{number}" for number in numbers]
     for folder in {*existing, *folders}:

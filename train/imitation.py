@@ -1,4 +1,4 @@
-"""Stage 1: imitate the offline schedule, in the states that the learner itself gets into (DAgger)."""
+"""Imitate the offline schedule, in the states that the learner itself gets into (DAgger)."""
 
 from collections import deque
 from typing import Any

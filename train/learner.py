@@ -9,7 +9,7 @@ from stable_baselines3.common.policies import BasePolicy
 class Round(NamedTuple):
     stage: str
     progress: float  # the share of its stage that came before it
-    steps: int  # environment steps
+    steps: int  # as planned
     handicap: float = 0.0  # the share that its validation score is raised by, in choosing the checkpoint to keep
 
 
@@ -19,7 +19,8 @@ class Learner(Protocol):
     @property
     def policy(self) -> BasePolicy: ...
 
-    def train(self, round: Round, steps_so_far: int) -> None: ...
+    def train(self, round: Round, steps_so_far: int) -> int:
+        """Returns the steps so far, these included."""
 
 
 def split_into_rounds(stage: str, steps: float, unit: int, most: int) -> list[Round]:

@@ -57,12 +57,13 @@ def train_run(folder: Path, *, show_progress: bool = False) -> dict[str, Any]:
             task = bar.add_task("Training", total=len(learner.rounds), completed=done)
             for round in learner.rounds[done:]:
                 with stopwatch.timing("total"):
-                    if round.stage == "branching" and round.progress == 0 and progress.best:
+                    if round.stage == "branching" and round.progress == 0:
                         learner.policy.load_state_dict(progress.best)  # PPO does not always improve on imitation.
-                    learner.train(round, progress.steps)
+                    steps = learner.train(round, progress.steps)
                     score = validator.score(LearnedPolicy(export_weights(learner.policy, scenarios[0].fleet)))
-                    entry = {"stage": round.stage, "steps": progress.steps + round.steps}
-                    progress.history.append(entry | {"score": score, "handicap": round.handicap})
+                    progress.history.append(
+                        {"stage": round.stage, "steps": steps, "score": score, "handicap": round.handicap}
+                    )
                     if progress.kept == len(progress.history) - 1:
                         progress.best = copy.deepcopy(learner.policy.state_dict())
                     logger.record("validation/cost_over_light_lru", score)

@@ -1,4 +1,4 @@
-"""The default algorithm: imitation, then PPO, then branching, all on one server-scoring network."""
+"""The default algorithm: a server-scoring network, improved by branching. Imitation and PPO may come first."""
 
 import functools
 import math
@@ -28,7 +28,7 @@ from wk_env.sb3 import WeightedKServerVecEnv
 _ROLLOUT_STEPS, _PPO_LEARNING_RATE = 128, 2e-3
 # A heavy move pays back over hundreds of requests. With a discount of 0.99, PPO learns never to make one.
 _PPO: dict[str, Any] = {"gamma": 0.999, "gae_lambda": 0.97, "n_epochs": 2, "max_grad_norm": 5.0, "device": "cpu"}
-_BRANCHING, _BRANCHING_ROUNDS = 600.0, 15  # The first is in millions of rows, for the default number of steps.
+_BRANCHING_ROUNDS, _LEAST_ROWS_PER_ROUND = 15, 1e6
 # Early checkpoints differ widely from each other, so the best of them on a few held-out traces is mostly the luckiest.
 _HANDICAP = 0.05
 
@@ -37,47 +37,53 @@ class Recipe:
     def __init__(
         self, config: Config, scenarios: list[Scenario], seed: int, logger: Logger, stopwatch: Stopwatch
     ) -> None:
+        assert config.steps is not None
+        assert config.reward is not None
+        assert config.learning_rate is not None
         self._config, self._scenarios, self._logger, self._stopwatch = config, scenarios, logger, stopwatch
-        self._reward, self._rng = config.reward or "cost", np.random.default_rng(seed)
+        self._reward, self._rng = config.reward, np.random.default_rng(seed)
         self._optima: dict[int, float] = {}
-        servers = [scenario.fleet.num_servers for scenario in scenarios]
-        usual_steps = int(10e6 / (np.mean(servers) + 16))
-        steps = usual_steps if config.steps is None else config.steps
-        self._num_envs = max(1, min(128, 4096 // max(servers), steps // (40 * _ROLLOUT_STEPS * len(scenarios))))
-        self._steps_per_tick = self._num_envs * len(scenarios)
+        self._mean_optima: dict[int, float] = {}
 
         torch.manual_seed(int(self._rng.integers(2**31)))
         self._network: dict[str, Any] = {"width": config.width, "hindsight": HINDSIGHT_COLUMNS}
         one_row = spaces.Box(0.0, 1.0, (1, len(FEATURES) + HINDSIGHT_COLUMNS))
         self.policy = ServerScoringPolicy(one_row, spaces.Discrete(1), lambda _: 0.0, **self._network)
-        if config.start == "pretrained":
-            import_weights(self.policy, load_weights("pretrained"))
-
-        reinforcement = split_into_rounds(
-            "ppo", steps * (1 - config.imitation), self._steps_per_tick * _ROLLOUT_STEPS, 10
-        )
-        left = max(1, steps - sum(each.steps for each in reinforcement)) if config.imitation and steps else 0
-        imitation = split_into_rounds("imitation", left, self._steps_per_tick, 20)
-        millions = _BRANCHING * (steps / usual_steps or 1) if config.branching is None else config.branching
-        count = min(math.ceil(millions), _BRANCHING_ROUNDS)
-        self.rounds = [each._replace(handicap=_HANDICAP) for each in (*imitation, *reinforcement)]
-        self.rounds += [Round("branching", i / count, 0, _HANDICAP * (1 - (i + 1) / count)) for i in range(count)]
-        self._rows, self._share_per_round = millions * 1e6, 1 / max(1, count)
         self._branching = Branching(
             self.policy, scenarios, self._importance, config.learning_rate, config.spread, stopwatch
         )
 
-    def train(self, round: Round, steps_so_far: int) -> None:
+        servers = max(scenario.fleet.num_servers for scenario in scenarios)
+        rollouts = (config.imitation_steps + config.ppo_steps) // (_ROLLOUT_STEPS * len(scenarios))
+        self._num_envs = max(1, min(128, 4096 // servers, rollouts // 40))
+        self._steps_per_tick = self._num_envs * len(scenarios)
+        earlier = [
+            Round("start", 0, 0),
+            *split_into_rounds("imitation", config.imitation_steps, self._steps_per_tick, 20),
+            *split_into_rounds("ppo", config.ppo_steps, self._steps_per_tick * _ROLLOUT_STEPS, 10),
+        ]
+        self._earlier_steps, self._budget = sum(each.steps for each in earlier), config.steps
+        count = min(math.ceil(config.steps * servers / _LEAST_ROWS_PER_ROUND), _BRANCHING_ROUNDS)
+        self.rounds = [each._replace(handicap=_HANDICAP) for each in earlier]
+        for index, round in enumerate(split_into_rounds("branching", config.steps, 1, count), 1):
+            self.rounds.append(round._replace(handicap=_HANDICAP * (1 - index / count)))
+
+    def train(self, round: Round, steps_so_far: int) -> int:
         ticks = round.steps // self._steps_per_tick
+        if round.stage == "branching":
+            # Updates are whole, so each round aims at its place in the plan and makes up for the one before.
+            stop = sum(each.steps for each in self.rounds[: self.rounds.index(round) + 1]) - self._earlier_steps
+            done = steps_so_far - self._earlier_steps
+            return self._earlier_steps + self._branching.improve(done, stop, self._budget, self._rng)
         if round.stage == "imitation":
             imitate(self.policy, self._lessons, ticks, round.steps, round.progress)
-        elif round.stage == "branching":
-            share = self._share_per_round
-            self._branching.improve(self._rows * share, round.progress, round.progress + share, self._rng)
-        else:
+        elif round.stage == "ppo":
             for model, _ in self._models * (ticks // _ROLLOUT_STEPS):
                 model.lr_schedule = lambda _: _PPO_LEARNING_RATE * (1 - round.progress)
                 model.learn(model.n_envs * _ROLLOUT_STEPS, reset_num_timesteps=False, log_interval=None)  # type: ignore[arg-type]
+        elif self._config.start == "pretrained":
+            import_weights(self.policy, load_weights("pretrained"))
+        return steps_so_far + round.steps
 
     @functools.cached_property
     def _models(self) -> list[tuple[PPO, WithHindsight]]:
@@ -113,7 +119,11 @@ class Recipe:
 
     def _mean_optimum(self, scenario: Scenario) -> float:
         """What the reward typically divides by."""
-        return 1.0 if self._reward == "cost" else statistics.fmean(map(self._optimum, scenario.pool))
+        if self._reward == "cost":
+            return 1.0
+        if id(scenario) not in self._mean_optima:
+            self._mean_optima[id(scenario)] = statistics.fmean(map(self._optimum, scenario.pool))
+        return self._mean_optima[id(scenario)]
 
     def _optimum(self, instance: Instance) -> float:
         if id(instance) not in self._optima:

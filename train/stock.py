@@ -12,7 +12,7 @@ from train.learner import Round, split_into_rounds
 from train.stopwatch import Stopwatch, Timed
 from wk_env.sb3 import WeightedKServerVecEnv
 
-_NUM_ENVS, _DEFAULT_STEPS = 8, 300_000
+_NUM_ENVS = 8
 _REPLAY_BYTES = 10**9
 
 
@@ -21,8 +21,9 @@ class Stock:
         self, config: Config, scenarios: list[Scenario], seed: int, logger: Logger, stopwatch: Stopwatch
     ) -> None:
         (scenario,) = scenarios
-        steps = config.steps or _DEFAULT_STEPS
-        task = {"instance": scenario.pool, "augmentation": scenario.augmentation, "reward": config.reward or "ratio"}
+        steps = config.steps
+        assert steps
+        task = {"instance": scenario.pool, "augmentation": scenario.augmentation, "reward": config.reward}
         env = Timed(WeightedKServerVecEnv(_NUM_ENVS, **task), stopwatch)  # type: ignore[arg-type]
         self._model: Any
         if config.algorithm == "dqn":
@@ -43,6 +44,7 @@ class Stock:
     def policy(self) -> BasePolicy:
         return self._model.policy
 
-    def train(self, round: Round, steps_so_far: int) -> None:
+    def train(self, round: Round, steps_so_far: int) -> int:
         self._model.num_timesteps = steps_so_far
         self._model.learn(round.steps, reset_num_timesteps=False, log_interval=None)
+        return steps_so_far + round.steps

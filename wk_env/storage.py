@@ -69,8 +69,9 @@ class Format:
         self, path: PathLike, header: Mapping[str, Any], arrays: Mapping[str, np.ndarray], *, overwrite: bool = True
     ) -> None:
         members: dict[str, Any] = {"header": np.frombuffer(json.dumps(self._stamped(header)).encode(), np.uint8)}
+        members.update(arrays)
         with atomic_write(path, overwrite=overwrite) as file:
-            np.savez_compressed(file, **(members | dict(arrays)))
+            np.savez_compressed(file, **members)
 
     @contextlib.contextmanager
     def read_archive(self, path: PathLike) -> Iterator[tuple[dict[str, Any], dict[str, np.ndarray]]]:

@@ -11,7 +11,16 @@ from baselines.learned.weights import TIE, Layer, Weights
 from wk_env import InputError
 from wk_env.compiled import helper
 from wk_env.dynamics import NOBODY, Board
-from wk_env.observation import NUM_FEATURES, OWN_FEATURES, Constants, History, constants_for, new_history, observe, record
+from wk_env.observation import (
+    NUM_FEATURES,
+    OWN_FEATURES,
+    Constants,
+    History,
+    constants_for,
+    new_history,
+    observe,
+    record,
+)
 
 
 class Senses(NamedTuple):
@@ -78,7 +87,9 @@ def _new_scorer(weights: Weights, senses: Senses, servers: int) -> Scorer:
     context = padded(np.vstack(list(halves)), padded(mix.weight, mix.bias + context.bias).bias)
     mixed = len(context.bias)
     scratch = (np.zeros(shape) for shape in ((rows, width), (ROWS, 2 * width), (ROWS, mixed), (rows, mixed), servers))
-    return Scorer(senses, encode, np.zeros(width), padded(*mix, width).weight, context, score.weight[:, 0].copy(), *scratch)
+    return Scorer(
+        senses, encode, np.zeros(width), padded(*mix, width).weight, context, score.weight[:, 0].copy(), *scratch
+    )
 
 
 @helper
@@ -98,7 +109,9 @@ def choose_by_score(net: Scorer, board: Board, point: int) -> int:
         encoded = net.encoded[server]
         for unit in range(width):
             totals[unit] += encoded[unit]
-            largest[unit] = encoded[unit] if encoded[unit] > largest[unit] else largest[unit]  # `max` is not vectorised.
+            largest[unit] = (
+                encoded[unit] if encoded[unit] > largest[unit] else largest[unit]
+            )  # `max` is not vectorised.
     affine(net.pooled, net.context.weight, net.context.bias, -np.inf, net.shared)
     affine(net.encoded, net.mix, net.shared[0], 0.0, net.mixed)
     for server in range(servers):

@@ -12,7 +12,8 @@ import baselines
 from train.checkpoint import rounds_done
 from train.cli import main
 from train.config import Config
-from train.data import load_scenarios
+from train.data import Validator, load_scenarios
+from train.folders import prepare_runs, read_run
 from train.hindsight import WithHindsight
 from train.imitation import Teacher
 from train.loop import sitting_seed
@@ -32,22 +33,62 @@ def tiny_run(program, tmp_path):
     return tmp_path / "run"
 
 
-def test_the_recipe_learns(program, tmp_path):
-    assert (
-        program(main, "--fleet", "2@10,2@1", "--workload", "zipf:length=500", "--steps", 30_000, "--out", tmp_path)[0]
-        == 0
-    )
+@pytest.mark.parametrize(
+    ("settings", "stages"),
+    [
+        ("steps = 1_500_000", ["branching"]),
+        ("steps = 100_000\nimitation_steps = 12_000\nppo_steps = 18_000", ["imitation", "ppo", "branching"]),
+    ],
+)
+def test_the_recipe_learns_from_random_weights(program, tmp_path_factory, tmp_path, settings, stages):
+    config = tmp_path_factory.mktemp("settings") / "a.toml"
+    config.write_text(settings)
+    arguments = ("--fleet", "2@10,2@1", "--workload", "zipf:length=500", "--start", "random", "--config", config)
+    assert program(main, *arguments, "--out", tmp_path)[0] == 0
     unseen = [make_workload("zipf:length=500").instance(seed=seed) for seed in range(5)]
     learned, *others = (
         sum(rollout(baselines.make(name), each, "paper").cost for each in unseen)
         for name in (tmp_path, "primal-dual", "light-lru")
     )
     assert learned < 0.95 * min(others)
-    result = summary(tmp_path)
-    assert result["steps"] == 30_000
-    assert list(dict.fromkeys(entry["stage"] for entry in result["history"])) == ["imitation", "ppo", "branching"]
+    assert list(dict.fromkeys(entry["stage"] for entry in summary(tmp_path)["history"])) == ["start", *stages]
     assert (tmp_path / "curve.png").stat().st_size > 0
     assert any((tmp_path / "tensorboard").iterdir())
+
+
+def test_the_default_starts_as_the_pretrained_policy_and_improves_on_it(program, tmp_path):
+    """A loop of five points defeats four servers that go by age or frequency, and pretraining holds none so exact."""
+    workload = "cyclic:length=200,points=5,noise=0.02"
+    arguments = ("--fleet", "4@1", "--augmentation", 1, "--workload", workload, "--steps", 1_000_000)
+    assert program(main, *arguments, "--out", tmp_path)[0] == 0
+    (scenario,) = load_scenarios(read_run(tmp_path).config)
+    start, *later = summary(tmp_path)["history"]
+    assert (start["steps"], start["score"]) == (0, Validator([scenario]).score(baselines.make("pretrained")))
+    assert later[-1]["score"] < 0.9 * start["score"]
+
+
+def test_a_start_that_training_spoils_is_kept(program, tmp_path):
+    (tmp_path / "a.toml").write_text("learning_rate = 1\naugmentation = 1")
+    arguments = ("--fleet", "2@100,2@1", "--workload", "zipf", "--steps", 200_000, "--config", tmp_path / "a.toml")
+    assert program(main, *arguments, "--out", tmp_path / "run")[0] == 0
+    instance = make_workload("zipf").instance("2@100,2@1")
+    kept, pretrained = (rollout(baselines.make(name), instance) for name in (tmp_path / "run", "pretrained"))
+    assert summary(tmp_path / "run")["kept"] == 0
+    assert kept.servers.tolist() == pretrained.servers.tolist()
+
+
+@pytest.mark.parametrize(
+    ("workload", "algorithm", "expected"),
+    [
+        ("cyclic:length=1000", "recipe", (600_000_000 // 16, "cost", "pretrained")),
+        ("cyclic:length=10,noise=0", "recipe", (200_000 * 10, "cost", "pretrained")),
+        ("cyclic:length=1000", "ppo", (300_000, "ratio", "random")),
+    ],
+)
+def test_a_run_stores_the_defaults_that_it_took(tmp_path, workload, algorithm, expected):
+    prepare_runs(tmp_path, {"workload": (workload,), "algorithm": algorithm}, None, resume=False, overwrite=False)
+    config = read_run(tmp_path).config
+    assert (config.steps, config.reward, config.start) == expected
 
 
 @pytest.mark.parametrize("reward", ["cost", "ratio"])
@@ -55,10 +96,9 @@ def test_branching_alone_learns_where_a_heavy_server_belongs(program, tmp_path, 
     """Every other request is to one point, and the rest are new. The optimum parks the heavy server there."""
     trace = tmp_path / "trace.txt"
     trace.write_text("".join(f"home\n{visit}\n" for visit in range(150)))
-    (tmp_path / "a.toml").write_text("steps = 0\nbranching = 40\naugmentation = 1")
+    (tmp_path / "a.toml").write_text("start = 'random'\nsteps = 3_000_000\naugmentation = 1")
     arguments = ("--fleet", "1@10,1@1", "--trace", trace, "--reward", reward, "--config", tmp_path / "a.toml")
     assert program(main, *arguments, "--out", tmp_path / "run")[0] == 0
-    assert {entry["stage"] for entry in summary(tmp_path / "run")["history"]} == {"branching"}
     run = rollout(baselines.make(tmp_path / "run"), Instance(read_trace(trace), "1@10,1@1"))
     assert run.moves[0] == 1
     assert 10 + 150 <= run.cost <= 10 + 150 + 5
@@ -95,15 +135,18 @@ def test_stock_algorithms_keep_their_best_checkpoint(program, tmp_path, algorith
 
 @pytest.mark.parametrize("fleet", ["2@1e9,2@1", "500@10,500@1"])
 def test_extreme_fleets_stay_finite(program, tmp_path, fleet):
-    (tmp_path / "a.toml").write_text("pool = 2\nbranching = 1\nimitation = 0.01\naugmentation = 1")
-    arguments = ("--fleet", fleet, "--workload", "zipf:length=100", "--steps", 128, "--config", tmp_path / "a.toml")
+    (tmp_path / "a.toml").write_text("pool = 2\nimitation_steps = 1\nppo_steps = 1\naugmentation = 1")
+    arguments = ("--fleet", fleet, "--workload", "zipf:length=100", "--steps", 10_000, "--config", tmp_path / "a.toml")
     assert program(main, *arguments, "--out", tmp_path / "run")[0] == 0
     with np.load(tmp_path / "run" / "checkpoint.npz") as checkpoint:
         assert all(np.isfinite(array).all() for array in checkpoint.values())
 
 
-def test_resume_after_an_interrupt_and_a_kill(program, tmp_path):
-    arguments = [*TINY, "3000"]
+@pytest.mark.parametrize(("earlier", "budget"), [(0, 3_000_000), (1280, 1)])
+def test_resume_after_an_interrupt_and_a_kill(program, tmp_path_factory, tmp_path, earlier, budget):
+    config = tmp_path_factory.mktemp("settings") / "a.toml"
+    config.write_text(f"imitation_steps = {earlier}\nppo_steps = {earlier}")
+    arguments = [*TINY, str(budget), "--config", config]
     for stop, status in ((signal.SIGINT, 130), (signal.SIGKILL, -signal.SIGKILL)):
         target = rounds_done(tmp_path / "checkpoint.npz") + 2
         command = [sys.executable, "-m", "train", *arguments, "--out", tmp_path]
@@ -117,7 +160,8 @@ def test_resume_after_an_interrupt_and_a_kill(program, tmp_path):
     with np.load(tmp_path / "checkpoint.npz") as checkpoint:
         before = json.loads(checkpoint["header"].tobytes())["history"]
     assert program(main, "--resume", "--out", tmp_path)[0] == 0
-    assert summary(tmp_path)["steps"] == 3000
+    longest_update = 12 * 150 * (1 + 20)  # instances, requests, and the trunk with its branches
+    assert 0 <= summary(tmp_path)["steps"] - (2 * earlier + budget) < longest_update
     assert summary(tmp_path)["history"][: len(before)] == before
     assert len({sitting_seed(seed, rounds) for seed in range(5) for rounds in range(50)}) == 250
 
@@ -184,9 +228,14 @@ def test_resume_refuses_changed_data(program, tmp_path):
         ("steps = 'many'", "steps"),
         ("steps =", "line 1"),
         ("fleet = 3", "fleet"),
-        ("steps = 0\nbranching = 0", "nothing to train"),
+        ("steps = 0", "nothing to train"),
         ("steps = 0\nalgorithm = 'ppo'", "nothing to train"),
-        ("branching = -1", "branching"),
+        ("ppo_steps = -1", "ppo_steps"),
+        ("learning_rate = 'fast'", "learning_rate"),
+        ("start = 'pretrain'", "Did you mean 'pretrained'"),
+        ("width = 8", 'start = "random"'),
+        ("algorithm = 'dqn'\nstart = 'pretrained'", "cannot start"),
+        ("algorithm = 'ppo'\nlearning_rate = 0.1", "would ignore"),
     ],
 )
 def test_bad_configuration(program, tmp_path, toml, cause):

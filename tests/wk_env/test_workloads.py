@@ -38,10 +38,19 @@ def test_each_workload_has_its_structure():
 def test_habits():
     rng = np.random.default_rng(0)
     for trips, share_of_new in ((0, 0.3), (1, 0.75)):
-        requests = workloads.Habits(length=20_000, points=5, novelty=0.3, trips=trips, spell_length=500).sample(rng)
+        habits = workloads.Habits(length=20_000, points=5, novelty=0.3, routine=0, trips=trips, spell_length=500)
+        requests = habits.sample(rng)
         assert len(set(requests)) / 20_000 == pytest.approx(share_of_new, abs=0.015)
     commute = workloads.Habits(length=50, novelty=0, trips=0, locality=1, reach=1).sample(rng)
     assert commute.tolist() == commute[:2].tolist() * 25
+
+
+@pytest.mark.parametrize("routine", [0, 0.4])
+def test_a_routine_repeats_earlier_moves(routine):
+    """Among 1,000 equally likely points, a move is seldom made twice by chance."""
+    habits = f"habits:length=30000,points=1000,exponent=0,novelty=0,locality=0,loyalty=0,trips=0,routine={routine}"
+    moves = list(itertools.pairwise(make_workload(habits).instance().requests.tolist()))
+    assert 1 - len(set(moves)) / len(moves) == pytest.approx(routine, abs=0.02)
 
 
 def test_crowd():
@@ -60,11 +69,25 @@ def test_crowd():
 
 def test_assorted_lengths_span_their_range():
     lengths = [len(make_workload("assorted").instance(seed=seed)) for seed in range(60)]
-    assert 200 <= min(lengths) < 400 < 15_000 < max(lengths) <= 30_000
+    assert 150 <= min(lengths) < 400 < 15_000 < max(lengths) <= 30_000
 
 
-@pytest.mark.parametrize("description", ["habits:trips=2", "habits:spell_length=0", "crowd:swing=-1", "crowd:reach=0"])
-def test_bad_parameters_of_habits_and_crowd_are_named(description):
+def test_assorted_outgrows_a_fleet_of_the_given_size():
+    def share_outgrowing(description):
+        return np.mean([make_workload(description).instance(seed=seed).num_points > 3000 for seed in range(60)])
+
+    assert share_outgrowing("assorted") == 0
+    assert share_outgrowing("assorted:servers=4000") == pytest.approx(0.3, abs=0.12)
+
+
+@pytest.mark.parametrize(
+    "description",
+    [
+        *("habits:trips=2", "habits:routine=2", "habits:spell_length=0"),
+        *("crowd:swing=-1", "crowd:reach=0", "assorted:servers=-1"),
+    ],
+)
+def test_bad_parameters_are_named(description):
     with pytest.raises(InputError, match=description.split(":")[1].split("=")[0]):
         make_workload(description)
 

@@ -189,8 +189,8 @@ class Habits(Drift):
     Time falls into spells of `spell_length` requests on average, of which a share `trips` is spent away. At home a
     request goes to an unseen point with probability `novelty`. Otherwise it repeats a recent request, as in `Revisit`,
     with probability `locality`; failing that, any earlier one with probability `loyalty`; and failing that it follows
-    `Drift`. Away, three requests in four go to unseen points, and the others repeat one from the same trip. Lastly, with
-    probability `routine` a request is replaced by one that followed the previous point before, most likely of late.
+    `Drift`. Away, three requests in four go to unseen points, and the others repeat one from the same trip. Lastly,
+    with probability `routine` a request is replaced by one that has followed the previous point, most likely of late.
     """
 
     exponent: float = 1.4
