@@ -29,7 +29,7 @@ def summary(folder):
 
 @pytest.fixture
 def tiny_run(program, tmp_path):
-    assert program(main, *TINY, 128, "--out", tmp_path / "run")[0] == 0
+    assert program(main, *TINY, 128, "--start", "random", "--out", tmp_path / "run")[0] == 0
     return tmp_path / "run"
 
 
