@@ -12,7 +12,7 @@ install: .venv/installed
 	touch $@
 
 demo: install
-	$(BIN)/wk-train --fleet 2@10,2@1 --workload zipf --steps 200000 --out $(DEMO)/policy
+	$(BIN)/wk-train --fleet 2@10,2@1 --workload zipf --out $(DEMO)/policy
 	$(BIN)/wk-eval run --fleet 2@10,2@1 --workload zipf --policy $(DEMO)/policy --policy baselines --out $(DEMO)/results
 
 test: install

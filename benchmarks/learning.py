@@ -1,14 +1,15 @@
-"""Train three seeds for each learning target and each ablation, and test them. About 25 minutes on two cores.
+"""Train three seeds for each learning target, for pretraining and for each ablation, and test them.
 
     python benchmarks/learning.py TRACES OUT [targets] [pretrained] [ablation]
 
-TRACES holds brightkite/ and citibike/. Runs that OUT already has are resumed or reused.
+TRACES holds brightkite/ and citibike/. Runs that OUT already has are resumed or reused. Allow an hour on two cores.
 """
 
 import json
 import statistics
 import subprocess
 import sys
+from itertools import product
 from pathlib import Path
 
 import baselines
@@ -23,13 +24,16 @@ TARGETS = {
     "brightkite-paging": (BRIGHTKITE, "10@1", "1"),
     "citibike-paging": (CITIBIKE, "100@1", "1"),
 }
-ABLATIONS = {  # Each leaves something out of brightkite-1, whose default budget is 500,000 steps.
-    "imitation alone": "steps = 200_000\nimitation = 1\nbranching = 0",
-    "no branching": "branching = 0",
-    "branching alone": "steps = 0",
+EARLIER_STAGES = "start = 'random'\nimitation_steps = 200_000\n"
+ABLATIONS = {  # of brightkite-1
     "no noise on the weights": "spread = 0",
-    "stock PPO": "algorithm = 'ppo'\nsteps = 200_000",
+    "random start": "start = 'random'",
+    "random start, imitation, PPO, branching": EARLIER_STAGES + "ppo_steps = 300_000",
+    "random start, imitation, PPO": EARLIER_STAGES + "ppo_steps = 300_000\nsteps = 0",
+    "random start, imitation": EARLIER_STAGES + "steps = 0",
+    "stock PPO": "algorithm = 'ppo'",
 }
+PRETRAINING = Path(__file__).parents[1] / "configs" / "pretrained.toml"
 PRETRAINED_FLEETS = ("2@10,2@1", "1@25,2@5,2@1", "4@3,4@1", "50@10,50@1", "10@25,20@5,20@1")
 
 
@@ -50,24 +54,31 @@ def best_rival(instances, augmentation):
             costs[name] = total_cost(name, instances, augmentation)
         except UnsupportedError:
             continue
-    name = min(costs, key=costs.get)
+    name = min(sorted(costs), key=costs.get)
     return f"{name} {costs[name]:,.0f}"
+
+
+def train_seeds(out, *flags):
+    command = [sys.executable, "-m", "train", *flags, "--seeds", "3", "--jobs", "2", "--resume", "--out", out]
+    subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
+    return sorted(out.glob("seed-*"))
+
+
+def each_and_median(costs):
+    return [" / ".join(f"{cost:,.0f}" for cost in costs), f"{statistics.median(costs):,.0f}"]
 
 
 def train_and_test(traces, out, target, settings=""):
     (training, test), fleet, augmentation = TARGETS[target]
     out.parent.mkdir(parents=True, exist_ok=True)
     out.with_suffix(".toml").write_text(settings)
-    command = [sys.executable, "-m", "train", "--fleet", fleet, "--augmentation", augmentation, "--seeds", "3"]
-    command += ["--trace", traces / training, "--config", out.with_suffix(".toml"), "--jobs", "3"]
-    subprocess.run([*command, "--resume", "--out", out], check=True, stdout=subprocess.DEVNULL)
-    runs, instances = sorted(out.glob("seed-*")), load(traces / test, fleet)
+    task = ("--fleet", fleet, "--augmentation", augmentation, "--trace", traces / training)
+    runs, instances = train_seeds(out, *task, "--config", out.with_suffix(".toml")), load(traces / test, fleet)
     costs = [total_cost(run, instances, augmentation) for run in runs]
     summaries = [json.loads((run / "summary.json").read_text()) for run in runs]
     lower = sum(baselines.estimate_optimum(each).lower for each in instances)
     return instances, [
-        " / ".join(f"{cost:,.0f}" for cost in costs),
-        f"{statistics.median(costs):,.0f}",
+        *each_and_median(costs),
         f"{statistics.median(costs) / lower:.3f}",
         f"{statistics.median(each['best_score'] for each in summaries):.3f}",
         f"{max(each['seconds']['total'] for each in summaries):.0f}",
@@ -83,16 +94,14 @@ def main(traces, out, parts):
             rows.append([name, fleet, augmentation, *cells, best_rival(instances, augmentation)])
         print(Table("Targets", ["data", "fleet", "augmentation", *header, "best other"], rows, 2).markdown())
     if "pretrained" in parts:
-        rows = []
-        for _, test in (BRIGHTKITE, CITIBIKE):
-            for fleet in PRETRAINED_FLEETS:
-                instances = load(traces / test, fleet)
-                rows.append([test, fleet])
-                for augmentation in ("1", "paper"):
-                    cost = total_cost("pretrained", instances, augmentation)
-                    rows[-1] += [f"{cost:,.0f}", best_rival(instances, augmentation)]
-        columns = ["data", "fleet", "pretrained, 1", "best other", "pretrained, paper", "best other"]
-        print(Table("Pretrained", columns, rows, 2).markdown())
+        rows, runs = [], train_seeds(out / "pretraining", "--config", PRETRAINING)
+        for (_, test), fleet, augmentation in product((BRIGHTKITE, CITIBIKE), PRETRAINED_FLEETS, ("1", "paper")):
+            instances = load(traces / test, fleet)
+            shipped, *costs = (total_cost(name, instances, augmentation) for name in ("pretrained", *runs))
+            rival = best_rival(instances, augmentation)
+            rows.append([test, fleet, augmentation, f"{shipped:,.0f}", *each_and_median(costs), rival])
+        columns = ["data", "fleet", "augmentation", "shipped", *header[:2], "best other"]
+        print(Table("Pretrained", columns, rows, 3).markdown())
     if "ablation" in parts:
         rows = [
             [name, *train_and_test(traces, out / f"ablation-{index}", "brightkite-1", settings)[1]]

@@ -17,7 +17,7 @@ Parameters = dict[str, torch.Tensor]
 
 @dataclass
 class Progress:
-    history: list[dict[str, Any]] = field(default_factory=list)  # per round: stage, steps, score and handicap
+    history: list[dict[str, Any]] = field(default_factory=list)  # per round: stage, steps and score
     best: Parameters = field(default_factory=dict)
     seconds: dict[str, float] = field(default_factory=dict)
 
@@ -28,8 +28,8 @@ class Progress:
     @property
     def kept(self) -> int:
         """The round, counted from 0, whose parameters are `best`."""
-        handicapped = [entry["score"] * (1 + entry["handicap"]) for entry in self.history]
-        return handicapped.index(min(handicapped))
+        scores = [entry["score"] for entry in self.history]
+        return scores.index(min(scores))
 
     @property
     def best_score(self) -> float:

@@ -29,9 +29,7 @@ def train(
         str | None,
         Option(help="recipe (the default: branching on a server-scoring network), or stock ppo, dqn or a2c."),
     ] = None,
-    steps: Annotated[
-        int | None, Option(help="Requests to play. The recipe's default is 600 million / servers, about a minute.")
-    ] = None,
+    steps: Annotated[int | None, Option(help="Requests to play. The recipe's default suits the data.")] = None,
     start: Annotated[str | None, Option(help="The recipe's first weights: pretrained (the default) or random.")] = None,
     seed: Annotated[int | None, Option(help="The seed (0).")] = None,
     seeds: Annotated[int | None, Option(help="Train so many seeds from --seed on, into OUT/seed-N.")] = None,

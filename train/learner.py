@@ -10,7 +10,6 @@ class Round(NamedTuple):
     stage: str
     progress: float  # the share of its stage that came before it
     steps: int  # as planned
-    handicap: float = 0.0  # the share that its validation score is raised by, in choosing the checkpoint to keep
 
 
 class Learner(Protocol):

@@ -58,12 +58,10 @@ def train_run(folder: Path, *, show_progress: bool = False) -> dict[str, Any]:
             for round in learner.rounds[done:]:
                 with stopwatch.timing("total"):
                     if round.stage == "branching" and round.progress == 0:
-                        learner.policy.load_state_dict(progress.best)  # PPO does not always improve on imitation.
+                        learner.policy.load_state_dict(progress.best)  # An earlier stage may have done harm.
                     steps = learner.train(round, progress.steps)
                     score = validator.score(LearnedPolicy(export_weights(learner.policy, scenarios[0].fleet)))
-                    progress.history.append(
-                        {"stage": round.stage, "steps": steps, "score": score, "handicap": round.handicap}
-                    )
+                    progress.history.append({"stage": round.stage, "steps": steps, "score": score})
                     if progress.kept == len(progress.history) - 1:
                         progress.best = copy.deepcopy(learner.policy.state_dict())
                     logger.record("validation/cost_over_light_lru", score)

@@ -29,8 +29,6 @@ _ROLLOUT_STEPS, _PPO_LEARNING_RATE = 128, 2e-3
 # A heavy move pays back over hundreds of requests. With a discount of 0.99, PPO learns never to make one.
 _PPO: dict[str, Any] = {"gamma": 0.999, "gae_lambda": 0.97, "n_epochs": 2, "max_grad_norm": 5.0, "device": "cpu"}
 _BRANCHING_ROUNDS, _LEAST_ROWS_PER_ROUND = 15, 1e6
-# Early checkpoints differ widely from each other, so the best of them on a few held-out traces is mostly the luckiest.
-_HANDICAP = 0.05
 
 
 class Recipe:
@@ -64,9 +62,7 @@ class Recipe:
         ]
         self._earlier_steps, self._budget = sum(each.steps for each in earlier), config.steps
         count = min(math.ceil(config.steps * servers / _LEAST_ROWS_PER_ROUND), _BRANCHING_ROUNDS)
-        self.rounds = [each._replace(handicap=_HANDICAP) for each in earlier]
-        for index, round in enumerate(split_into_rounds("branching", config.steps, 1, count), 1):
-            self.rounds.append(round._replace(handicap=_HANDICAP * (1 - index / count)))
+        self.rounds = earlier + split_into_rounds("branching", config.steps, 1, count)
 
     def train(self, round: Round, steps_so_far: int) -> int:
         ticks = round.steps // self._steps_per_tick

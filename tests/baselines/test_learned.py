@@ -29,11 +29,14 @@ def decisions(policy, instance=INSTANCE):
 def test_exported_weights_decide_as_the_model_does(tmp_path, algorithm, network):
     options = {"n_steps": 64} if algorithm is PPO else {}
     model = algorithm(network, make_env(), seed=0, **options).learn(128)
-    # Barely trained, a stock network always names the same server.
-    vector = model.policy.parameters_to_vector()
-    model.policy.load_from_vector(np.random.default_rng(0).normal(size=len(vector)))
+    # Barely trained, a stock network always names the same server. So do some with random weights.
+    size = len(model.policy.parameters_to_vector())
+    for seed in range(10):
+        model.policy.load_from_vector(np.random.default_rng(seed).normal(size=size))
+        expected = decisions(ModelPolicy(model))
+        if len(set(expected)) > 1:
+            break
     export_weights(model.policy, INSTANCE.fleet.augment("paper")).save(tmp_path / "weights.npz")
-    expected = decisions(ModelPolicy(model))
     assert len(set(expected)) > 1
     assert decisions(baselines.make(tmp_path / "weights.npz")) == expected
     assert decisions(baselines.make(model)) == expected

@@ -9,7 +9,6 @@ from baselines.learned.branches import Curiosity
 from baselines.learned.inference import LearnedPolicy
 from baselines.learned.weights import Layer, Weights
 from tests.cases import instances
-from train.checkpoint import Progress
 from train.probing import Prober
 from train.stopwatch import Stopwatch
 from wk_env import FEATURES, Instance, make_workload, rollout
@@ -85,10 +84,3 @@ def test_only_the_floor_looks_at_decisions_that_the_policy_is_sure_of():
         sum(len(probe(instance, seed, Curiosity(1e9, floor, 1.0))[1].rows) for seed in (0, 1)) for floor in (0.0, 0.01)
     )
     assert sure == 0 < curious
-
-
-@pytest.mark.parametrize(("early_score", "kept"), [(0.97, 2), (0.9, 0)])
-def test_an_early_checkpoint_has_to_win_by_its_handicap(early_score, kept):
-    rounds = ((early_score, 0.05), (1.02, 0.02), (1.0, 0.0))
-    progress = Progress([{"score": score, "handicap": handicap} for score, handicap in rounds])
-    assert (progress.kept, progress.best_score) == (kept, rounds[kept][0])

@@ -80,8 +80,8 @@ def test_a_start_that_training_spoils_is_kept(program, tmp_path):
 @pytest.mark.parametrize(
     ("workload", "algorithm", "expected"),
     [
-        ("cyclic:length=1000", "recipe", (600_000_000 // 16, "cost", "pretrained")),
-        ("cyclic:length=10,noise=0", "recipe", (200_000 * 10, "cost", "pretrained")),
+        ("cyclic:length=5000", "recipe", (600_000_000 // 16, "cost", "pretrained")),
+        ("cyclic:length=10,noise=0", "recipe", (400 * 10, "cost", "pretrained")),  # The pool is one instance.
         ("cyclic:length=1000", "ppo", (300_000, "ratio", "random")),
     ],
 )
