@@ -102,7 +102,9 @@ def plain_observation(fleet, positions, history, request):
         ratio, peers, lighter = weight / min(weights), weights.count(weight), sum(w < weight for w in weights)
         row = [1 / ratio, math.log(ratio) / (math.log(ratio) + 3), peers / (peers + 8), lighter / k]
         followed = sum(0.85**rank for rank, each in enumerate(successors[::-1][:8]) if each == point)
-        row += [point < 0, point == request, followed / (followed + 1), *describe(point)]
+        gaps = np.diff([time for time in range(now) if points[time] == point] + [now + 1]).tolist()
+        due = sum(max(gap, gaps[-1]) / min(gap, gaps[-1]) <= 1.5 for gap in gaps[-9:-1])
+        row += [point < 0, point == request, followed / (followed + 1), due / (due + 2), *describe(point)]
         row += [amount / (amount + ratio) for amount in (misses(request), pressure)]
         gains = [frequency(request, scale) - frequency(point, scale) for scale in (32, 128, 1024)]
         row += [(1 + gain / (abs(gain) + ratio)) / 2 for gain in gains]

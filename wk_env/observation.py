@@ -31,11 +31,12 @@ _HALF_WAY = np.array([1, 1, 1, 2, 3, 4, 8, 3], np.float32)  # h for each of the 
 _FIRST_COUNT, _MISSES = 2, LANES - 1
 _OLDEST, _HALF = 2**16 - 1, np.float32(0.5)
 _SUCCESSORS, _SUCCESSOR_DECAY = 8, 0.85
+_GAPS = 8
 _GAINS = 3  # the slowest frequencies, since only they can repay a heavy move
 
 FEATURES = (
     *("cheapness", "log_weight", "class_size", "lighter_share"),
-    *("parked", "on_request", "followed_request"),
+    *("parked", "on_request", "followed_request", "due"),
     *(f"point_{name}" for name in _POINT_FEATURES),
     *("misses_over_weight", "pressure_over_weight"),
     *(f"gain_{scale}k_over_weight" for scale in _FREQUENCY_SCALES[-_GAINS:]),
@@ -45,10 +46,9 @@ FEATURES = (
 """The name of each column of an observation."""
 
 NUM_FEATURES = len(FEATURES)
-_CHEAPNESS, _PARKED, _ON_REQUEST, _FOLLOWED, _MISSES_OVER_WEIGHT, _PRESSURE_OVER_WEIGHT = map(
-    FEATURES.index,
-    ("cheapness", "parked", "on_request", "followed_request", "misses_over_weight", "pressure_over_weight"),
-)
+_CHEAPNESS, _PARKED, _ON_REQUEST = map(FEATURES.index, ("cheapness", "parked", "on_request"))
+_FOLLOWED, _DUE = map(FEATURES.index, ("followed_request", "due"))
+_MISSES_OVER_WEIGHT, _PRESSURE_OVER_WEIGHT = map(FEATURES.index, ("misses_over_weight", "pressure_over_weight"))
 _POINT, _REQUEST, _EPISODE = map(FEATURES.index, ("point_recency_4", "request_recency_4", "miss_rate"))
 OWN_FEATURES = _REQUEST  # The later columns are the same in every row.
 _GAIN, _FIRST_GAIN_LANE = _REQUEST - _GAINS, _MISSES - _GAINS
@@ -59,6 +59,7 @@ class History(NamedTuple):
     tally: np.ndarray  # float32 (points, lanes): each point's quantities as of its last visit
     last_visit: np.ndarray  # int32 (points,)
     successors: np.ndarray  # int32 (points, 8): the points that came right after its last visits, latest first, or -1
+    gaps: np.ndarray  # float32 (points, 8): the times between its last visits, latest first, or 0
     clock: np.ndarray  # float64 (5,): visits so far, the previous point, miss rate, novelty and pressure
 
 
@@ -72,7 +73,8 @@ def new_history(num_points: int, batch: tuple[int, ...] = ()) -> History:
     clock[..., _PREVIOUS] = NO_REQUEST
     points = (*batch, num_points)
     successors = np.full((*points, _SUCCESSORS), -1, np.int32)
-    return History(np.zeros((*points, LANES), np.float32), np.zeros(points, np.int32), successors, clock)
+    tally, gaps = np.zeros((*points, LANES), np.float32), np.zeros((*points, _GAPS), np.float32)
+    return History(tally, np.zeros(points, np.int32), successors, gaps, clock)
 
 
 @kernel
@@ -80,6 +82,7 @@ def forget(history: History) -> None:
     history.tally[:] = 0
     history.last_visit[:] = 0
     history.successors[:] = -1
+    history.gaps[:] = 0
     history.clock[:] = 0
     history.clock[_PREVIOUS] = NO_REQUEST
 
@@ -116,6 +119,10 @@ def record(history: History, constants: Constants, point: int, missed: bool) -> 
     for lane in range(_FIRST_COUNT, _MISSES):
         tally[lane] = tally[lane] * fading[lane] + 1
     tally[_MISSES] = _flush(tally[_MISSES] * fading[_MISSES] + missed)
+    if not is_new:
+        for rank in range(_GAPS - 1, 0, -1):
+            history.gaps[point, rank] = history.gaps[point, rank - 1]
+        history.gaps[point, 0] = visits - history.last_visit[point]
     history.last_visit[point] = visits
     if previous != NO_REQUEST:
         for rank in range(_SUCCESSORS - 1, 0, -1):
@@ -146,7 +153,7 @@ def observe(board: Board, history: History, constants: Constants, request: int, 
             row[column] = constants.server[server, column]
         row[_PARKED] = point == PARKED
         row[_ON_REQUEST] = (point != PARKED) & (point == request)
-        row[_FOLLOWED] = 0
+        row[_FOLLOWED], row[_DUE] = 0, _share(_matching_gaps(history, point, visits), 2)
         _describe_point(history, constants, point, visits, row[_POINT:])
         row[_MISSES_OVER_WEIGHT] = _share(misses * cheapness, 1)
         row[_PRESSURE_OVER_WEIGHT] = _share(pressure * cheapness, 1)
@@ -172,6 +179,18 @@ def _mark_successors(board: Board, successors: np.ndarray, rows: np.ndarray) -> 
             rows[server, _FOLLOWED] = (rows[server, _FOLLOWED] + added) / (np.float32(1) + added)
             server = board.below[server]
         weight *= np.float32(_SUCCESSOR_DECAY)
+
+
+@helper
+def _matching_gaps(history: History, point: int, visits: int) -> int:
+    """How many of the point's last gaps were within a factor 1.5 of the one it would have if it came next."""
+    if point < 0:
+        return 0
+    gap, factor, matches = np.float32(visits + 1 - history.last_visit[point]), np.float32(1.5), 0
+    for rank in range(_GAPS):
+        earlier = history.gaps[point, rank]
+        matches += (earlier <= factor * gap) & (gap <= factor * earlier)
+    return matches
 
 
 @helper

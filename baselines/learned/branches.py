@@ -179,6 +179,7 @@ def _copy_state(target: Player, source: Player) -> None:
     for point in range(len(history.tally)):
         _copy(history.tally[point], original.tally[point])
         _copy(history.successors[point], original.successors[point])
+        _copy(history.gaps[point], original.gaps[point])
     _copy(history.last_visit, original.last_visit)
     _copy(history.clock, original.clock)
     _copy(target.board.position, source.board.position)

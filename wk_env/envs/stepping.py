@@ -37,7 +37,8 @@ def start(batch: Batch, rules: Rules, episode: int, positions: np.ndarray, num_p
     board, history = _board(batch, episode), _history(batch, episode)
     used = slice(0, num_points)
     set_up(Board(board.position, board.holder[used], board.below), positions)
-    forget(History(history.tally[used], history.last_visit[used], history.successors[used], history.clock))
+    tally, last_visit, successors, gaps, clock = history
+    forget(History(tally[used], last_visit[used], successors[used], gaps[used], clock))
     for server in range(len(positions)):
         batch.last_used[episode, server] = -2 if positions[server] == PARKED else -1
     # An episode of hits alone keeps its last request, so that there is a step to take.
@@ -152,5 +153,5 @@ def _board(batch: Batch, episode: int) -> Board:
 
 @helper
 def _history(batch: Batch, episode: int) -> History:
-    every = batch.history
-    return History(every.tally[episode], every.last_visit[episode], every.successors[episode], every.clock[episode])
+    tally, last_visit, successors, gaps, clock = batch.history
+    return History(tally[episode], last_visit[episode], successors[episode], gaps[episode], clock[episode])
