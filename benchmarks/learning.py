@@ -14,6 +14,8 @@ from pathlib import Path
 
 import baselines
 from eval.report.tables import Table
+from train.config import Config, gather_settings
+from train.data import Validator, load_scenarios
 from wk_env import Instance, UnsupportedError, read_trace, rollout
 from wk_env.traces import find_traces
 
@@ -85,6 +87,13 @@ def train_and_test(traces, out, target, settings=""):
     ]
 
 
+def synthetic_scores(runs):
+    """Validation scores on 90 instances for each fleet. A run's own two are too few to tell good policies apart."""
+    config = Config(**gather_settings(PRETRAINING, {"pool": 10, "validation": 0.9}))
+    validator = Validator(load_scenarios(config))
+    return [validator.score(baselines.make(run)) for run in runs]
+
+
 def main(traces, out, parts):
     header = ["test cost of each seed", "median", "median / lower bound", "validation", "seconds"]
     if "targets" in parts:
@@ -95,6 +104,7 @@ def main(traces, out, parts):
         print(Table("Targets", ["data", "fleet", "augmentation", *header, "best other"], rows, 2).markdown())
     if "pretrained" in parts:
         rows, runs = [], train_seeds(out / "pretraining", "--config", PRETRAINING)
+        print("Synthetic validation score of each seed:", *(f"{score:.4f}" for score in synthetic_scores(runs)))
         for (_, test), fleet, augmentation in product((BRIGHTKITE, CITIBIKE), PRETRAINED_FLEETS, ("1", "paper")):
             instances = load(traces / test, fleet)
             shipped, *costs = (total_cost(name, instances, augmentation) for name in ("pretrained", *runs))
