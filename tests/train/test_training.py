@@ -166,6 +166,11 @@ def test_resume_after_an_interrupt_and_a_kill(program, tmp_path_factory, tmp_pat
     assert len({sitting_seed(seed, rounds) for seed in range(5) for rounds in range(50)}) == 250
 
 
+def test_the_summary_times_every_part_even_one_that_did_not_run(tiny_run):
+    seconds = summary(tiny_run)["seconds"]
+    assert seconds["total"] > seconds["environment"] > seconds["estimator"] == 0
+
+
 def test_a_run_is_never_overwritten_unasked(program, tiny_run):
     policy = (tiny_run / "policy.npz").read_bytes()
     for extra, advice in (
