@@ -14,7 +14,7 @@ import numpy as np
 from wk_env.compiled import helper, kernel
 from wk_env.dynamics import NOBODY, PARKED, Board
 from wk_env.fleet import Fleet
-from wk_env.simd import LANES, squash
+from wk_env.simd import LANES, ZEROS, Lanes, copy_lanes, count_near, leads, product, squash
 
 NO_REQUEST = -1
 
@@ -29,9 +29,9 @@ _POINT_FEATURES = (
 )
 _HALF_WAY = np.array([1, 1, 1, 2, 3, 4, 8, 3], np.float32)  # h for each of the point features
 _FIRST_COUNT, _MISSES = 2, LANES - 1
-_OLDEST, _HALF = 2**16 - 1, np.float32(0.5)
+_OLDEST = 2**16 - 1
 _SUCCESSORS, _SUCCESSOR_DECAY = 8, 0.85
-_GAPS = 8
+_NEAR = np.float32(1.5)  # A point is due if its wait is within this factor of earlier gaps.
 _GAINS = 3  # the slowest frequencies, since only they can repay a heavy move
 
 FEATURES = (
@@ -59,12 +59,12 @@ class History(NamedTuple):
     tally: np.ndarray  # float32 (points, lanes): each point's quantities as of its last visit
     last_visit: np.ndarray  # int32 (points,)
     successors: np.ndarray  # int32 (points, 8): the points that came right after its last visits, latest first, or -1
-    gaps: np.ndarray  # float32 (points, 8): the times between its last visits, latest first, or 0
+    gaps: np.ndarray  # float32 (points, lanes): the times between its last visits, latest first, or 0
     clock: np.ndarray  # float64 (5,): visits so far, the previous point, miss rate, novelty and pressure
 
 
 class Constants(NamedTuple):
-    server: np.ndarray  # float32 (servers, 4): the features that never change
+    server: np.ndarray  # float32 (servers, lanes): the features that never change, then zeros
     fading: np.ndarray  # float32 (ages, lanes): what is left of a tally after so many visits
 
 
@@ -73,7 +73,7 @@ def new_history(num_points: int, batch: tuple[int, ...] = ()) -> History:
     clock[..., _PREVIOUS] = NO_REQUEST
     points = (*batch, num_points)
     successors = np.full((*points, _SUCCESSORS), -1, np.int32)
-    tally, gaps = np.zeros((*points, LANES), np.float32), np.zeros((*points, _GAPS), np.float32)
+    tally, gaps = np.zeros((2, *points, LANES), np.float32)
     return History(tally, np.zeros(points, np.int32), successors, gaps, clock)
 
 
@@ -93,7 +93,8 @@ def constants_for(fleet: Fleet) -> Constants:
     class_size = np.repeat(fleet.counts, fleet.counts)
     lighter = fleet.num_servers - np.repeat(fleet.class_starts[1:], fleet.counts)
     columns = (cheapness, log_weight / (log_weight + 3), class_size / (class_size + 8), lighter / fleet.num_servers)
-    return Constants(np.stack(columns, axis=1).astype(np.float32), _fading(fleet.num_servers))
+    server = np.pad(np.stack(columns, axis=1), ((0, 0), (0, LANES - len(columns))))
+    return Constants(server.astype(np.float32), _fading(fleet.num_servers))
 
 
 @functools.lru_cache(32)  # 2 MB each. Training on many fleets needs all their sizes at once.
@@ -120,7 +121,7 @@ def record(history: History, constants: Constants, point: int, missed: bool) -> 
         tally[lane] = tally[lane] * fading[lane] + 1
     tally[_MISSES] = _flush(tally[_MISSES] * fading[_MISSES] + missed)
     if not is_new:
-        for rank in range(_GAPS - 1, 0, -1):
+        for rank in range(LANES - 1, 0, -1):
             history.gaps[point, rank] = history.gaps[point, rank - 1]
         history.gaps[point, 0] = visits - history.last_visit[point]
     history.last_visit[point] = visits
@@ -140,29 +141,32 @@ def observe(board: Board, history: History, constants: Constants, request: int, 
     """Fill `rows`, float32 (servers, features), for a request that is about to be served, or for NO_REQUEST."""
     clock, first, servers = history.clock, rows[0], len(board.position)
     visits, pressure = int(clock[_VISITS]), np.float32(clock[_PRESSURE])
-    misses, wanted = (
-        _amount(history, constants, request, visits, _MISSES),
-        _slow_counts(history, constants, request, visits),
-    )
-    _describe_point(history, constants, request, visits, first[_REQUEST:])
+    wanted = _amounts(history, constants, request, visits)
+    squash(wanted, _HALF_WAY, first[_REQUEST:])
     first[_EPISODE], first[_EPISODE + 1], first[_EPISODE + 2] = clock[_MISS_RATE], clock[_NOVELTY], _share(pressure, 8)
     first[_EPISODE + 3], first[_EPISODE + 4] = _share(visits, 2048), _share(visits, 32 * servers)
+    cheapness = misses_over_weight = pressure_over_weight = np.float32(-1)
     for server in range(servers):
-        row, point, cheapness = rows[server], board.position[server], constants.server[server, _CHEAPNESS]
-        for column in range(_PARKED):
-            row[column] = constants.server[server, column]
-        row[_PARKED] = point == PARKED
-        row[_ON_REQUEST] = (point != PARKED) & (point == request)
-        row[_FOLLOWED], row[_DUE] = 0, _share(_matching_gaps(history, point, visits), 2)
-        _describe_point(history, constants, point, visits, row[_POINT:])
-        row[_MISSES_OVER_WEIGHT] = _share(misses * cheapness, 1)
-        row[_PRESSURE_OVER_WEIGHT] = _share(pressure * cheapness, 1)
-        for column in range(_REQUEST, NUM_FEATURES):
-            row[column] = first[column]
-        held = _slow_counts(history, constants, point, visits)
+        row, point = rows[server], board.position[server]
+        if constants.server[server, _CHEAPNESS] != cheapness:  # once for each class
+            cheapness = constants.server[server, _CHEAPNESS]
+            misses_over_weight = _share(wanted[_MISSES] * cheapness, 1)
+            pressure_over_weight = _share(pressure * cheapness, 1)
+        copy_lanes(constants.server[server], row)
+        if point == PARKED:
+            row[_PARKED] = 1
+        else:
+            wait = np.float32(visits + 1 - history.last_visit[point])
+            row[_ON_REQUEST], row[_DUE] = point == request, _share(count_near(history.gaps[point], wait, _NEAR), 2)
+        held = _amounts(history, constants, point, visits)
+        squash(held, _HALF_WAY, row[_POINT:])
+        row[_MISSES_OVER_WEIGHT], row[_PRESSURE_OVER_WEIGHT] = misses_over_weight, pressure_over_weight
+        gains = leads(wanted, held, cheapness)
         for index in range(_GAINS):
-            gain = (wanted[index] - held[index]) * cheapness
-            row[_GAIN + index] = _HALF + _HALF * gain / (abs(gain) + np.float32(1))
+            row[_GAIN + index] = gains[_FIRST_GAIN_LANE + index]
+        if server:  # Two overlapping copies cover the shared columns.
+            copy_lanes(first[_REQUEST:], row[_REQUEST:])
+            copy_lanes(first[NUM_FEATURES - LANES :], row[NUM_FEATURES - LANES :])
     if request != NO_REQUEST:
         _mark_successors(board, history.successors[request], rows)
 
@@ -182,39 +186,10 @@ def _mark_successors(board: Board, successors: np.ndarray, rows: np.ndarray) -> 
 
 
 @helper
-def _matching_gaps(history: History, point: int, visits: int) -> int:
-    """How many of the point's last gaps were within a factor 1.5 of the one it would have if it came next."""
+def _amounts(history: History, constants: Constants, point: int, visits: int) -> Lanes:
     if point < 0:
-        return 0
-    gap, factor, matches = np.float32(visits + 1 - history.last_visit[point]), np.float32(1.5), 0
-    for rank in range(_GAPS):
-        earlier = history.gaps[point, rank]
-        matches += (earlier <= factor * gap) & (gap <= factor * earlier)
-    return matches
-
-
-@helper
-def _slow_counts(history: History, constants: Constants, point: int, visits: int) -> tuple[np.float32, ...]:
-    return (
-        _amount(history, constants, point, visits, _FIRST_GAIN_LANE),
-        _amount(history, constants, point, visits, _FIRST_GAIN_LANE + 1),
-        _amount(history, constants, point, visits, _FIRST_GAIN_LANE + 2),
-    )
-
-
-@helper
-def _amount(history: History, constants: Constants, point: int, visits: int, lane: int) -> np.float32:
-    if point < 0:
-        return np.float32(0)
-    return history.tally[point, lane] * constants.fading[min(visits - history.last_visit[point], _OLDEST), lane]
-
-
-@helper
-def _describe_point(history: History, constants: Constants, point: int, visits: int, out: np.ndarray) -> None:
-    if point < 0:
-        out[:LANES] = 0
-        return
-    squash(history.tally[point], constants.fading[min(visits - history.last_visit[point], _OLDEST)], _HALF_WAY, out)
+        return ZEROS
+    return product(history.tally[point], constants.fading[min(visits - history.last_visit[point], _OLDEST)])
 
 
 @helper

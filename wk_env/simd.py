@@ -1,41 +1,110 @@
-"""The inner loop of the observation, as vector instructions.
+"""The inner loops of the observation, as vector instructions over eight float32 values.
 
-LLVM unrolls a loop this short before it would vectorise it, and eight separate divisions then take most of a step.
+LLVM unrolls loops this short before it would vectorise them, and separate divisions then take most of a step. Each
+function here says in NumPy what it does, and compiled code runs its vector form instead. Arrays must be contiguous.
 """
 
+import functools
+from collections.abc import Callable
 from typing import Any
 
 import numba
 import numpy as np
 from llvmlite import ir
-from numba.extending import intrinsic, overload
+from numba.core import cgutils
+from numba.extending import lower_builtin, type_callable
+
+from wk_env.compiled import Function
 
 LANES = 8
+Lanes = tuple[np.float32, ...]
+ZEROS: Lanes = (np.float32(0),) * LANES
+
+_VECTOR, _TUPLE = ir.VectorType(ir.FloatType(), LANES), numba.types.UniTuple(numba.float32, LANES)
+_INDICES = [ir.IntType(32)(lane) for lane in range(LANES)]
 
 
-def squash(tally: np.ndarray, fading: np.ndarray, half_way: np.ndarray, out: np.ndarray) -> None:
-    """With x = tally * fading, write x / (x + half_way) to the front of `out`. All are contiguous float32."""
-    amount = tally * fading
-    out[:LANES] = amount / (amount + half_way)
+def _compiled_as(emit: Callable[..., Any], returns: Any = numba.void) -> Callable[[Function], Function]:
+    """`emit` gets a builder and each argument as a vector. Without a return type, the last argument takes the result."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        inputs = list(zip(signature.args, arguments, strict=True))
+        target = inputs.pop() if returns == numba.void else None
+        result = emit(builder, *(_as_vector(context, builder, *each) for each in inputs))
+        if target:
+            builder.store(result, _front(context, builder, *target), align=4)
+            return context.get_dummy_value()
+        if returns == _TUPLE:
+            return context.make_tuple(builder, _TUPLE, [builder.extract_element(result, lane) for lane in _INDICES])
+        return result
+
+    def register(function: Function) -> Function:
+        @functools.wraps(function)
+        def result_type(*kinds: Any) -> Any:
+            return returns if all(map(_fits, kinds)) else None
+
+        type_callable(function)(lambda _: result_type)
+        lower_builtin(function, numba.types.VarArg(numba.types.Any))(generate)
+        return function
+
+    return register
 
 
-@overload(squash, jit_options={"_nrt": False, "forceinline": True}, strict=False)
-def _compiled_squash(tally: Any, fading: Any, half_way: Any, out: Any) -> Any:
-    return lambda tally, fading, half_way, out: _vector_squash(tally, fading, half_way, out)
+def _fits(kind: Any) -> bool:
+    if isinstance(kind, numba.types.Array):
+        return kind.dtype == numba.float32 and kind.layout == "C"
+    return kind in (_TUPLE, numba.float32)
 
 
-@intrinsic
-def _vector_squash(typing_context: Any, tally: Any, fading: Any, half_way: Any, out: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        vector = ir.VectorType(ir.FloatType(), LANES)
-        *sources, target = (
-            builder.bitcast(context.make_array(kind)(context, builder, value).data, vector.as_pointer())
-            for kind, value in zip(signature.args, arguments, strict=True)
-        )
-        first, second, half = (builder.load(source, align=4) for source in sources)
-        amount = builder.fmul(first, second)
-        builder.store(builder.fdiv(amount, builder.fadd(amount, half)), target, align=4)
+def _front(context: Any, builder: Any, kind: Any, array: Any) -> Any:
+    return builder.bitcast(context.make_array(kind)(context, builder, array).data, _VECTOR.as_pointer())
 
-    if all(each.dtype == numba.float32 and each.layout == "C" for each in (tally, fading, half_way, out)):
-        return numba.void(tally, fading, half_way, out), generate
-    return None
+
+def _as_vector(context: Any, builder: Any, kind: Any, value: Any) -> Any:
+    if isinstance(kind, numba.types.Array):
+        return builder.load(_front(context, builder, kind, value), align=4)
+    vector, values = _VECTOR(ir.Undefined), cgutils.unpack_tuple(builder, value) if kind == _TUPLE else [value] * LANES
+    for lane, each in zip(_INDICES, values, strict=True):
+        vector = builder.insert_element(vector, each, lane)
+    return vector
+
+
+@_compiled_as(lambda _, source: source)
+def copy_lanes(source: np.ndarray, out: np.ndarray) -> None:
+    out[:LANES] = source[:LANES]
+
+
+@_compiled_as(lambda builder, first, second: builder.fmul(first, second), _TUPLE)
+def product(first: np.ndarray, second: np.ndarray) -> Lanes:
+    return tuple(first * second)
+
+
+@_compiled_as(lambda builder, amounts, half_way: builder.fdiv(amounts, builder.fadd(amounts, half_way)))
+def squash(amounts: Lanes, half_way: np.ndarray, out: np.ndarray) -> None:
+    out[:LANES] = amounts / (amounts + half_way)
+
+
+def _emit_leads(builder: Any, first: Any, second: Any, scale: Any) -> Any:
+    zero, half, one = (_VECTOR([value] * LANES) for value in (0.0, 0.5, 1.0))
+    lead = builder.fmul(builder.fsub(first, second), scale)
+    size = builder.select(builder.fcmp_ordered("<", lead, zero), builder.fneg(lead), lead)
+    return builder.fadd(half, builder.fdiv(builder.fmul(half, lead), builder.fadd(size, one)))
+
+
+@_compiled_as(_emit_leads, _TUPLE)
+def leads(first: Lanes, second: Lanes, scale: np.float32) -> Lanes:
+    """Scaled differences, squashed into [0, 1] around one half."""
+    lead = np.subtract(first, second) * scale
+    return tuple(0.5 + 0.5 * lead / (abs(lead) + 1))
+
+
+def _emit_count_near(builder: Any, values: Any, centre: Any, factor: Any) -> Any:
+    below, above = (
+        builder.fcmp_ordered("<=", a, builder.fmul(factor, b)) for a, b in ((values, centre), (centre, values))
+    )
+    return builder.ctpop(builder.bitcast(builder.and_(below, above), ir.IntType(LANES)))
+
+
+@_compiled_as(_emit_count_near, numba.uint8)
+def count_near(values: np.ndarray, centre: np.float32, factor: np.float32) -> int:
+    return int(np.sum((values <= factor * centre) & (centre <= factor * values)))
