@@ -12,9 +12,20 @@ from typing import NamedTuple
 import numpy as np
 
 from wk_env.compiled import helper, kernel
-from wk_env.dynamics import NOBODY, PARKED, Board
+from wk_env.dynamics import PARKED, Board
 from wk_env.fleet import Fleet
-from wk_env.simd import LANES, ZEROS, Lanes, copy_lanes, count_near, leads, product, squash
+from wk_env.simd import (
+    LANES,
+    Lanes,
+    copy_lanes,
+    count_near,
+    lanes_equal,
+    leads,
+    product,
+    push_front,
+    read_lanes,
+    squash,
+)
 
 NO_REQUEST = -1
 
@@ -29,8 +40,8 @@ _POINT_FEATURES = (
 )
 _HALF_WAY = np.array([1, 1, 1, 2, 3, 4, 8, 3], np.float32)  # h for each of the point features
 _FIRST_COUNT, _MISSES = 2, LANES - 1
-_OLDEST = 2**16 - 1
-_SUCCESSORS, _SUCCESSOR_DECAY = 8, 0.85
+_OLDEST, _NEVER = 2**16 - 1, 2**16
+_SUCCESSOR_DECAY = np.float32(0.85)
 _NEAR = np.float32(1.5)  # A point is due if its wait is within this factor of earlier gaps.
 _GAINS = 3  # the slowest frequencies, since only they can repay a heavy move
 
@@ -51,14 +62,26 @@ _FOLLOWED, _DUE = map(FEATURES.index, ("followed_request", "due"))
 _MISSES_OVER_WEIGHT, _PRESSURE_OVER_WEIGHT = map(FEATURES.index, ("misses_over_weight", "pressure_over_weight"))
 _POINT, _REQUEST, _EPISODE = map(FEATURES.index, ("point_recency_4", "request_recency_4", "miss_rate"))
 OWN_FEATURES = _REQUEST  # The later columns are the same in every row.
-_GAIN, _FIRST_GAIN_LANE = _REQUEST - _GAINS, _MISSES - _GAINS
+_GAIN = _REQUEST - _GAINS
 _VISITS, _PREVIOUS, _MISS_RATE, _NOVELTY, _PRESSURE = range(5)
+
+
+def _followed_shares() -> np.ndarray:
+    """The feature for each set of successors, as bits, that can be the server's point."""
+    shares, weight = np.zeros(2**LANES, np.float32), np.float32(1)
+    for rank in range(LANES):
+        added = np.where(np.arange(2**LANES) >> rank & 1, weight * (1 - shares), np.float32(0))
+        shares, weight = (shares + added) / (1 + added), weight * _SUCCESSOR_DECAY  # adds to the x of x / (x + 1)
+    return shares
+
+
+_FOLLOWED_SHARES, _DUE_SHARES = _followed_shares(), np.array([n / (n + 2) for n in range(LANES + 1)], np.float32)
 
 
 class History(NamedTuple):
     tally: np.ndarray  # float32 (points, lanes): each point's quantities as of its last visit
     last_visit: np.ndarray  # int32 (points,)
-    successors: np.ndarray  # int32 (points, 8): the points that came right after its last visits, latest first, or -1
+    successors: np.ndarray  # int32 (points, lanes): the points right after its last visits, latest first, or -1
     gaps: np.ndarray  # float32 (points, lanes): the times between its last visits, latest first, or 0
     clock: np.ndarray  # float64 (5,): visits so far, the previous point, miss rate, novelty and pressure
 
@@ -72,7 +95,7 @@ def new_history(num_points: int, batch: tuple[int, ...] = ()) -> History:
     clock = np.zeros((*batch, 5))
     clock[..., _PREVIOUS] = NO_REQUEST
     points = (*batch, num_points)
-    successors = np.full((*points, _SUCCESSORS), -1, np.int32)
+    successors = np.full((*points, LANES), -1, np.int32)
     tally, gaps = np.zeros((2, *points, LANES), np.float32)
     return History(tally, np.zeros(points, np.int32), successors, gaps, clock)
 
@@ -103,7 +126,7 @@ def _fading(servers: int) -> np.ndarray:
     recency = np.array([_INSTANT, _RECENCY_SCALE * servers]) / np.maximum(age, 1)
     decay = np.exp(-age / servers / np.array([*_FREQUENCY_SCALES, _MISS_SCALE]))
     decay[decay < 1e-9] = 0  # Subnormal floats are slow.
-    return np.hstack([recency, decay]).astype(np.float32)
+    return np.vstack([np.hstack([recency, decay]), np.zeros(LANES)]).astype(np.float32)
 
 
 @helper
@@ -121,14 +144,11 @@ def record(history: History, constants: Constants, point: int, missed: bool) -> 
         tally[lane] = tally[lane] * fading[lane] + 1
     tally[_MISSES] = _flush(tally[_MISSES] * fading[_MISSES] + missed)
     if not is_new:
-        for rank in range(LANES - 1, 0, -1):
-            history.gaps[point, rank] = history.gaps[point, rank - 1]
-        history.gaps[point, 0] = visits - history.last_visit[point]
+        gaps = history.gaps[point]
+        push_front(np.float32(visits - history.last_visit[point]), gaps, gaps)
     history.last_visit[point] = visits
     if previous != NO_REQUEST:
-        for rank in range(_SUCCESSORS - 1, 0, -1):
-            history.successors[previous, rank] = history.successors[previous, rank - 1]
-        history.successors[previous, 0] = point
+        push_front(np.int32(point), history.successors[previous], history.successors[previous])
     clock[_VISITS], clock[_PREVIOUS] = visits + 1, point
     clock[_MISS_RATE] = _follow(clock[_MISS_RATE], missed, min(visits + 4, _MISS_RATE_SCALE * servers))
     clock[_NOVELTY] = _follow(clock[_NOVELTY], is_new, min(visits + 4, _NOVELTY_SCALE * servers))
@@ -145,6 +165,8 @@ def observe(board: Board, history: History, constants: Constants, request: int, 
     squash(wanted, _HALF_WAY, first[_REQUEST:])
     first[_EPISODE], first[_EPISODE + 1], first[_EPISODE + 2] = clock[_MISS_RATE], clock[_NOVELTY], _share(pressure, 8)
     first[_EPISODE + 3], first[_EPISODE + 4] = _share(visits, 2048), _share(visits, 32 * servers)
+    described, last = read_lanes(first[_REQUEST:]), read_lanes(first[NUM_FEATURES - LANES :])  # all the shared columns
+    successors, considered = history.successors[max(request, 0)], 0 if request == NO_REQUEST else 2**LANES - 1
     cheapness = misses_over_weight = pressure_over_weight = np.float32(-1)
     for server in range(servers):
         row, point = rows[server], board.position[server]
@@ -157,39 +179,24 @@ def observe(board: Board, history: History, constants: Constants, request: int, 
             row[_PARKED] = 1
         else:
             wait = np.float32(visits + 1 - history.last_visit[point])
-            row[_ON_REQUEST], row[_DUE] = point == request, _share(count_near(history.gaps[point], wait, _NEAR), 2)
+            row[_ON_REQUEST] = point == request
+            row[_FOLLOWED] = _FOLLOWED_SHARES[lanes_equal(successors, point) & considered]
+            row[_DUE] = _DUE_SHARES[count_near(history.gaps[point], wait, _NEAR)]
         held = _amounts(history, constants, point, visits)
         squash(held, _HALF_WAY, row[_POINT:])
         row[_MISSES_OVER_WEIGHT], row[_PRESSURE_OVER_WEIGHT] = misses_over_weight, pressure_over_weight
         gains = leads(wanted, held, cheapness)
-        for index in range(_GAINS):
-            row[_GAIN + index] = gains[_FIRST_GAIN_LANE + index]
-        if server:  # Two overlapping copies cover the shared columns.
-            copy_lanes(first[_REQUEST:], row[_REQUEST:])
-            copy_lanes(first[NUM_FEATURES - LANES :], row[NUM_FEATURES - LANES :])
-    if request != NO_REQUEST:
-        _mark_successors(board, history.successors[request], rows)
-
-
-@helper
-def _mark_successors(board: Board, successors: np.ndarray, rows: np.ndarray) -> None:
-    """Going from the points to their servers takes no longer in a large fleet."""
-    weight = np.float32(1)
-    for point in successors:
-        server = NOBODY if point < 0 else board.holder[point]
-        while server != NOBODY:
-            # This adds `weight` to the x of x / (x + 1).
-            added = weight * (np.float32(1) - rows[server, _FOLLOWED])
-            rows[server, _FOLLOWED] = (rows[server, _FOLLOWED] + added) / (np.float32(1) + added)
-            server = board.below[server]
-        weight *= np.float32(_SUCCESSOR_DECAY)
+        row[_GAIN], row[_GAIN + 1], row[_GAIN + 2] = gains[_MISSES - 3], gains[_MISSES - 2], gains[_MISSES - 1]
+        copy_lanes(described, row[_REQUEST:])
+        copy_lanes(last, row[NUM_FEATURES - LANES :])
 
 
 @helper
 def _amounts(history: History, constants: Constants, point: int, visits: int) -> Lanes:
-    if point < 0:
-        return ZEROS
-    return product(history.tally[point], constants.fading[min(visits - history.last_visit[point], _OLDEST)])
+    """All zero for no point. A branch for that case would take the vector apart."""
+    index = np.uint64(max(point, 0))
+    age = _NEVER if point < 0 else min(visits - history.last_visit[index], _OLDEST)
+    return product(history.tally[index], constants.fading[np.uint64(age)])
 
 
 @helper

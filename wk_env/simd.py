@@ -1,4 +1,4 @@
-"""The inner loops of the observation, as vector instructions over eight float32 values.
+"""The inner loops of the observation, as vector instructions over eight 32-bit values.
 
 LLVM unrolls loops this short before it would vectorise them, and separate divisions then take most of a step. Each
 function here says in NumPy what it does, and compiled code runs its vector form instead. Arrays must be contiguous.
@@ -18,14 +18,13 @@ from wk_env.compiled import Function
 
 LANES = 8
 Lanes = tuple[np.float32, ...]
-ZEROS: Lanes = (np.float32(0),) * LANES
 
 _VECTOR, _TUPLE = ir.VectorType(ir.FloatType(), LANES), numba.types.UniTuple(numba.float32, LANES)
 _INDICES = [ir.IntType(32)(lane) for lane in range(LANES)]
 
 
 def _compiled_as(emit: Callable[..., Any], returns: Any = numba.void) -> Callable[[Function], Function]:
-    """`emit` gets a builder and each argument as a vector. Without a return type, the last argument takes the result."""
+    """`emit` gets a builder and each argument as a vector. With no return type, the last one takes the result."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         inputs = list(zip(signature.args, arguments, strict=True))
@@ -52,25 +51,32 @@ def _compiled_as(emit: Callable[..., Any], returns: Any = numba.void) -> Callabl
 
 def _fits(kind: Any) -> bool:
     if isinstance(kind, numba.types.Array):
-        return kind.dtype == numba.float32 and kind.layout == "C"
-    return kind in (_TUPLE, numba.float32)
+        return kind.dtype in (numba.float32, numba.int32) and kind.layout == "C"
+    return kind in (_TUPLE, numba.float32, numba.int32)
 
 
 def _front(context: Any, builder: Any, kind: Any, array: Any) -> Any:
-    return builder.bitcast(context.make_array(kind)(context, builder, array).data, _VECTOR.as_pointer())
+    vector = ir.VectorType(context.get_value_type(kind.dtype), LANES)
+    return builder.bitcast(context.make_array(kind)(context, builder, array).data, vector.as_pointer())
 
 
 def _as_vector(context: Any, builder: Any, kind: Any, value: Any) -> Any:
     if isinstance(kind, numba.types.Array):
         return builder.load(_front(context, builder, kind, value), align=4)
-    vector, values = _VECTOR(ir.Undefined), cgutils.unpack_tuple(builder, value) if kind == _TUPLE else [value] * LANES
+    values = cgutils.unpack_tuple(builder, value) if kind == _TUPLE else [value] * LANES
+    vector = ir.VectorType(values[0].type, LANES)(ir.Undefined)
     for lane, each in zip(_INDICES, values, strict=True):
         vector = builder.insert_element(vector, each, lane)
     return vector
 
 
+@_compiled_as(lambda _, source: source, _TUPLE)
+def read_lanes(source: np.ndarray) -> Lanes:
+    return tuple(source[:LANES])
+
+
 @_compiled_as(lambda _, source: source)
-def copy_lanes(source: np.ndarray, out: np.ndarray) -> None:
+def copy_lanes(source: np.ndarray | Lanes, out: np.ndarray) -> None:
     out[:LANES] = source[:LANES]
 
 
@@ -82,6 +88,20 @@ def product(first: np.ndarray, second: np.ndarray) -> Lanes:
 @_compiled_as(lambda builder, amounts, half_way: builder.fdiv(amounts, builder.fadd(amounts, half_way)))
 def squash(amounts: Lanes, half_way: np.ndarray, out: np.ndarray) -> None:
     out[:LANES] = amounts / (amounts + half_way)
+
+
+_SHIFT = ir.VectorType(ir.IntType(32), LANES)([0, *range(LANES, 2 * LANES - 1)])
+
+
+@_compiled_as(lambda builder, value, source: builder.shuffle_vector(value, source, _SHIFT))
+def push_front(value: np.float32 | np.int32, source: np.ndarray, out: np.ndarray) -> None:
+    out[:] = value, *source[:-1]
+
+
+@_compiled_as(lambda builder, *pair: builder.bitcast(builder.icmp_signed("==", *pair), ir.IntType(LANES)), numba.uint8)
+def lanes_equal(values: np.ndarray, wanted: np.int32) -> int:
+    """Bit i is set if lane i holds what is wanted."""
+    return int(np.packbits(values == wanted, bitorder="little")[0])
 
 
 def _emit_leads(builder: Any, first: Any, second: Any, scale: Any) -> Any:

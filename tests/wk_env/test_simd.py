@@ -1,0 +1,30 @@
+import numba
+import numpy as np
+from hypothesis import given
+from hypothesis import strategies as st
+from hypothesis.extra.numpy import arrays
+
+from wk_env import simd
+
+
+def use_each(values, ids):
+    out, ids, first, second = np.zeros((4, 11), np.float32), ids.copy(), values[0], values[1]
+    amounts = simd.product(first, second)
+    simd.squash(amounts, second, out[0, 1:])
+    simd.copy_lanes(simd.leads(amounts, simd.read_lanes(first), second[0]), out[1, 2:])
+    simd.copy_lanes(first, out[2])
+    simd.push_front(second[0], first, out[3, : simd.LANES])
+    simd.push_front(np.int32(2), ids, ids)
+    return out, ids, simd.lanes_equal(ids, np.int32(1)), simd.count_near(first, second[0], np.float32(1.5))
+
+
+compiled = numba.njit(use_each)
+
+
+@given(
+    arrays("f4", (2, simd.LANES), elements=st.sampled_from([0.25, 1, 2, 3, 4.5, 70_000])),
+    arrays("i4", simd.LANES, elements=st.integers(-1, 2)),
+)
+def test_the_vector_forms_give_what_numpy_gives(values, ids):
+    for vector, plain in zip(compiled(values, ids), use_each(values, ids), strict=True):
+        assert np.array_equal(vector, plain)
