@@ -22,8 +22,8 @@ class Learner(Protocol):
         """Returns the steps so far, these included."""
 
 
-def split_into_rounds(stage: str, steps: float, unit: int, most: int) -> list[Round]:
+def split_into_rounds(stage: str, steps: int, unit: int, most: int) -> list[Round]:
     """At most `most` rounds of whole units, which together take `steps`, rounded up to a unit."""
-    units = int(-(-steps // unit))
+    units = -(-steps // unit)
     bounds = np.linspace(0, units, min(most, units) + 1).round().astype(int).tolist()
     return [Round(stage, bounds[i] / units, (bounds[i + 1] - bounds[i]) * unit) for i in range(len(bounds) - 1)]

@@ -12,6 +12,7 @@ import numpy as np
 from baselines.learned.inference import Scorer, Senses, choose_by_score, sense
 from wk_env.compiled import helper, hot_kernel, kernel
 from wk_env.dynamics import NOBODY, PARKED, Board, serve
+from wk_env.simd import copy_lanes
 
 
 class Player(NamedTuple):
@@ -177,9 +178,9 @@ def _draw(appeal: np.ndarray, target: float) -> int:
 def _copy_state(target: Player, source: Player) -> None:
     history, original = target.net.senses.history, source.net.senses.history
     for point in range(len(history.tally)):
-        _copy(history.tally[point], original.tally[point])
-        _copy(history.successors[point], original.successors[point])
-        _copy(history.gaps[point], original.gaps[point])
+        copy_lanes(original.tally[point], history.tally[point])
+        copy_lanes(original.successors[point], history.successors[point])
+        copy_lanes(original.gaps[point], history.gaps[point])
     _copy(history.last_visit, original.last_visit)
     _copy(history.clock, original.clock)
     _copy(target.board.position, source.board.position)

@@ -109,9 +109,8 @@ def choose_by_score(net: Scorer, board: Board, point: int) -> int:
         encoded = net.encoded[server]
         for unit in range(width):
             totals[unit] += encoded[unit]
-            largest[unit] = (
-                encoded[unit] if encoded[unit] > largest[unit] else largest[unit]
-            )  # `max` is not vectorised.
+            # `max` is not vectorised.
+            largest[unit] = encoded[unit] if encoded[unit] > largest[unit] else largest[unit]
     affine(net.pooled, net.context.weight, net.context.bias, -np.inf, net.shared)
     affine(net.encoded, net.mix, net.shared[0], 0.0, net.mixed)
     for server in range(servers):
