@@ -8,7 +8,7 @@ install: .venv/installed
 
 .venv/installed: pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet --constraint constraints.txt --editable '.[train,cluster,bench,dev]'
+	$(BIN)/pip install --quiet --constraint constraints.txt --editable '.[train,cluster,parquet,bench,dev]'
 	touch $@
 
 demo: install

@@ -1,19 +1,20 @@
 """Turn one compiled decision function into a policy that can be stepped, or run over a whole trace."""
 
 import functools
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from wk_env import Fleet, InputError, Instance, State
-from wk_env.arrays import copy_into
-from wk_env.compiled import kernel
-from wk_env.dynamics import Board, new_board, serve
+from wk_env.envs.rollouts import ServesWholeInstances
+from wk_env.problem.dynamics import Board, new_board, serve
+from wk_env.support.arrays import copy_into
+from wk_env.support.compiled import compiled_in_place
 
 Choose = Callable[[Any, Board, int], int]
-"""A `helper` of (memory, board, requested point). It is called on every request, and returns the server to move."""
+"""An `inlined` function of (memory, board, requested point). Called on every request, it names the server to move."""
 
 
 class Setting(NamedTuple):
@@ -23,7 +24,7 @@ class Setting(NamedTuple):
     seed: int
 
 
-class CompiledPolicy(ABC):
+class CompiledPolicy(ServesWholeInstances):
     """A subclass gives `choose` and `new_memory`. Both ways of running it call the same `choose`."""
 
     choose: Choose
@@ -71,6 +72,6 @@ def _loop_over(choose: Choose) -> Callable[..., None]:
         for time, point in enumerate(requests):
             servers[time] = serve(board, point, choose(memory, board, point))
 
-    # Numba names cache files after the function, and processes that fill one file at once can mix up its entries.
+    # Symbols are named after the function, and two that were cached by different processes must not clash.
     loop.__qualname__ = f"loop_{choose.__module__}_{choose.__name__}".replace(".", "_")
-    return kernel(loop)
+    return compiled_in_place(loop)

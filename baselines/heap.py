@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wk_env.compiled import helper
+from wk_env.support.compiled import inlined
 
 ABSENT = -1
 
@@ -24,7 +24,7 @@ def new_heaps(count: int, num_items: int, key: np.ndarray | None = None) -> Heap
     return Heaps(np.zeros(shape, np.int32), np.full(shape, ABSENT, np.int32), np.zeros(count, np.int64), key)
 
 
-@helper
+@inlined
 def place(heaps: Heaps, row: int, item: int) -> None:
     """Insert an item, or restore the order after its key has changed."""
     slot = np.int64(heaps.slot[row, item])
@@ -34,7 +34,7 @@ def place(heaps: Heaps, row: int, item: int) -> None:
     _settle(heaps, row, item, slot)
 
 
-@helper
+@inlined
 def remove(heaps: Heaps, row: int, item: int) -> None:
     slot = np.int64(heaps.slot[row, item])
     if slot == ABSENT:
@@ -45,7 +45,7 @@ def remove(heaps: Heaps, row: int, item: int) -> None:
         _settle(heaps, row, heaps.items[row, heaps.size[row]], slot)
 
 
-@helper
+@inlined
 def _settle(heaps: Heaps, row: int, item: int, slot: np.int64) -> None:
     items, slots, keys, size = heaps.items[row], heaps.slot[row], heaps.key[row], heaps.size[row]
     key = keys[item]

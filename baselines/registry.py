@@ -17,8 +17,8 @@ from baselines.online.work_function import WorkFunctionPolicy
 from baselines.user_code import is_user_code, load_user_object
 from baselines.weight_rounding import RoundedWeights
 from wk_env import Policy
-from wk_env.errors import check_choice
-from wk_env.policy import check_policy
+from wk_env.problem.policy import check_policy
+from wk_env.support.errors import check_choice
 
 _BUILT_IN: dict[str, Callable[[], Policy]] = {
     "primal-dual": PrimalDual,

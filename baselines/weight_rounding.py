@@ -10,9 +10,9 @@ from dataclasses import replace
 import numpy as np
 
 from wk_env import PARKED, Fleet, Instance, Policy, Run, State, check_schedule
-from wk_env.instance import as_ids
-from wk_env.rollouts import schedule_of, step_through
-from wk_env.shadow import Shadow
+from wk_env.envs.rollouts import ServesWholeInstances, schedule_of, step_through
+from wk_env.envs.shadow import Shadow
+from wk_env.problem.instance import as_ids
 
 
 def round_weights(fleet: Fleet) -> Fleet:
@@ -37,7 +37,7 @@ def at_true_weights(instance: Instance, run: Run) -> Run:
     return check_schedule(instance, run.servers, Fleet(instance.fleet.weights, counts.tolist()))
 
 
-class RoundedWeights:
+class RoundedWeights(ServesWholeInstances):
     """A policy that is shown rounded weights, and so fewer classes."""
 
     def __init__(self, policy: Policy) -> None:

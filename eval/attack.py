@@ -10,10 +10,10 @@ import baselines
 from eval.report.numbers import amount
 from eval.search import climb
 from wk_env import FEATURES, PARKED, Fleet, Instance, Policy, State, rollout
-from wk_env.errors import check_integer
-from wk_env.programs.commandline import progress_bar, say
-from wk_env.shadow import Shadow
-from wk_env.storage import refuse_existing
+from wk_env.envs.shadow import Shadow
+from wk_env.support.errors import check_integer
+from wk_env.support.storage import refuse_existing
+from wk_programs.commandline import progress_bar, say
 
 _SEARCH_SEEDS, _FINAL_SEEDS = range(4), range(4, 104)
 

@@ -6,8 +6,8 @@ from baselines import estimate_optimum, exact_optimum, save_proof, verify_proof
 from baselines.offline.estimate import DEFAULT_GAP
 from eval.report.numbers import amount, bound_above, bound_below, fleet_text
 from wk_env import InputError, Instance, UnsupportedError
-from wk_env.programs.commandline import say
-from wk_env.storage import refuse_existing
+from wk_env.support.storage import refuse_existing
+from wk_programs.commandline import say
 
 _STOPS = {
     "gap": "the target gap was met",

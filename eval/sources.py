@@ -7,9 +7,9 @@ from typing import Any
 
 from eval.suites import load_suite
 from wk_env import InputError, Instance, make_workload
-from wk_env.errors import check_integer
-from wk_env.programs.commandline import printable, say
+from wk_env.support.errors import check_integer
 from wk_env.traces import find_traces, load_traces
+from wk_programs.commandline import printable, say
 
 
 def gather_instances(

@@ -3,9 +3,9 @@
 from typing import NamedTuple
 
 from wk_env import InputError, Instance, make_workload
-from wk_env.errors import check_choice
-from wk_env.programs.commandline import say
-from wk_env.programs.provenance import digest
+from wk_env.support.errors import check_choice
+from wk_programs.commandline import say
+from wk_programs.provenance import digest
 
 
 class Suite(NamedTuple):

@@ -8,7 +8,7 @@ import torch
 from stable_baselines3.common.policies import BasePolicy
 
 from wk_env import InputError
-from wk_env.storage import Format
+from wk_env.support.storage import Format
 
 _FORMAT = Format("checkpoint", 1)
 

@@ -3,18 +3,20 @@
 import importlib.util
 from functools import partial
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Exit, Option
 
 from train.config import gather_settings
-from wk_env.errors import InputError
-from wk_env.programs import commandline as shared
+from wk_env.support.errors import InputError
+from wk_programs import commandline as shared
+from wk_programs.reading_flags import with_reading_flags
 
 app = shared.new_app("Train a policy for the weighted k-server problem.")
 
 
 @app.command(no_args_is_help=True)
+@with_reading_flags
 def train(
     out: Annotated[Path, Option(help="The run folder. Pass it to `wk-eval run --policy` afterwards.")],
     fleet: Annotated[
@@ -37,23 +39,20 @@ def train(
     config: Annotated[Path | None, Option(help="A TOML file of settings. Flags take precedence.")] = None,
     resume: Annotated[bool, Option("--resume", help="Continue the run in OUT to its original budget.")] = False,
     overwrite: Annotated[bool, Option("--overwrite", help="Replace the run in OUT.")] = False,
-    column: shared.ColumnFlag = None,
-    format: shared.FormatFlag = None,
-    header: shared.HeaderFlag = None,
-    limit: shared.LimitFlag = None,
-    offset: shared.OffsetFlag = None,
     jobs: shared.JobsFlag = 1,
     scheduler: shared.SchedulerFlag = None,
+    *,
+    reading: dict[str, Any],
 ) -> None:
     """Train a policy, and keep the checkpoint that does best on validation data split from the training data."""
     if not all(map(importlib.util.find_spec, ("stable_baselines3", "pytorch_optimizer", "tensorboard"))):
         raise InputError("Training needs the 'train' extra, wk-env[train]. In a checkout: pip install '.[train]'")
     flags = {"fleet": fleet, "augmentation": augmentation, "workload": workload, "trace": trace, "seed": seed}
     flags |= {"algorithm": algorithm, "steps": steps, "start": start, "reward": reward}
-    flags |= {"column": column, "format": format, "header": header, "limit": limit, "offset": offset}
+    flags |= reading
 
     from train.folders import prepare_runs
-    from wk_env.programs.parallel import Failure, check_parallelism, run_jobs
+    from wk_programs.parallel import Failure, check_parallelism, run_jobs
 
     check_parallelism(jobs, scheduler)
     folders = prepare_runs(out, gather_settings(config, flags), seeds, resume=resume, overwrite=overwrite)

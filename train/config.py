@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from wk_env.errors import InputError, check_choice, check_integer, check_number
+from wk_env.support.errors import InputError, check_choice, check_integer, check_number
 
 ALGORITHMS = ("recipe", "ppo", "dqn", "a2c")
 _TOML_VERSION = 1

@@ -10,7 +10,7 @@ import baselines
 from train.checkpoint import Progress
 from train.data import Validator
 from wk_env import UnsupportedError
-from wk_env.programs.plotting import COLOURS, plain_log_ticks, save_figure, style
+from wk_programs.plotting import COLOURS, plain_log_ticks, save_figure, style
 
 _BASELINES = ("primal-dual", "light-lru", "greedy-dual", "ski-rental")
 

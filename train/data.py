@@ -10,8 +10,8 @@ import numpy as np
 import baselines
 from train.config import Config
 from wk_env import Fleet, InputError, Instance, Policy, make_workload, rollout
-from wk_env.programs.provenance import digest
 from wk_env.traces import load_traces
+from wk_programs.provenance import digest
 
 _LONGEST_EPISODE, _LARGEST_POOL = 30_000, 1_500_000
 _FILES_TO_HOLD_OUT_WHOLE = 5

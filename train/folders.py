@@ -11,10 +11,10 @@ from train.config import Config, normalised
 from train.data import checksum_of, load_scenarios
 from train.defaults import with_defaults
 from wk_env import InputError
-from wk_env.errors import check_integer
-from wk_env.programs.commandline import say
-from wk_env.programs.provenance import digest, versions
-from wk_env.storage import write_text
+from wk_env.support.errors import check_integer
+from wk_env.support.storage import write_text
+from wk_programs.commandline import say
+from wk_programs.provenance import digest, versions
 
 CHECKPOINT_FILE, CURVE_FILE, SUMMARY_FILE, LOG_FOLDER = "checkpoint.npz", "curve.png", "summary.json", "tensorboard"
 _CONFIG_FILE = "config.toml"

@@ -13,8 +13,8 @@ from stable_baselines3.common.vec_env import VecEnvWrapper
 import baselines
 from train.data import Scenario
 from wk_env import FEATURES, rollout
-from wk_env.compiled import compiled
 from wk_env.sb3 import WeightedKServerVecEnv
+from wk_env.support.compiled import compiled
 
 _SCALES = np.array([4.0, 32.0, 256.0])
 _HALF_WAY = np.array([2.0, 6.0, 18.0])

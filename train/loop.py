@@ -21,8 +21,8 @@ from train.recipe import Recipe
 from train.stock import Stock
 from train.stopwatch import Stopwatch
 from wk_env import InputError
-from wk_env.programs.commandline import progress_bar
-from wk_env.storage import Format
+from wk_env.support.storage import Format
+from wk_programs.commandline import progress_bar
 
 SUMMARY_FORMAT = Format("training summary", 1)
 

@@ -10,8 +10,8 @@ from baselines.learned.inference import LearnedPolicy, Scorer
 from train.hindsight import next_times
 from train.stopwatch import Stopwatch
 from wk_env import FEATURES, PARKED, Fleet
-from wk_env.dynamics import new_board
 from wk_env.observation import forget, new_history
+from wk_env.problem.dynamics import new_board
 
 # So many of each for an instance, and more for a long one. The trunk costs as much as several branches.
 _COMPARISONS, _REQUESTS_PER_COMPARISON = 20, 1000

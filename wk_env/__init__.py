@@ -4,17 +4,17 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 from wk_env.envs.registration import register_all
-from wk_env.errors import InputError, UnsupportedError
-from wk_env.fleet import Fleet
+from wk_env.problem.fleet import Fleet
+from wk_env.support.errors import InputError, UnsupportedError
 
 if TYPE_CHECKING:
-    from wk_env.checker import Run, check_schedule
-    from wk_env.dynamics import PARKED
+    from wk_env.envs.rollouts import rollout
     from wk_env.envs.single import WeightedKServerEnv
-    from wk_env.instance import Instance
     from wk_env.observation import FEATURES
-    from wk_env.policy import Policy, State
-    from wk_env.rollouts import rollout
+    from wk_env.problem.checker import Run, check_schedule
+    from wk_env.problem.dynamics import PARKED
+    from wk_env.problem.instance import Instance
+    from wk_env.problem.policy import Policy, State
     from wk_env.traces import read_trace
     from wk_env.workloads import Workload, make_workload
 
@@ -39,13 +39,13 @@ __version__ = "0.1.0"
 
 # These modules load Numba, which `--help` should not wait for, so each is imported when a name in it is first used.
 _LAZY = {
-    "checker": ("Run", "check_schedule"),
-    "dynamics": ("PARKED",),
+    "problem.checker": ("Run", "check_schedule"),
+    "problem.dynamics": ("PARKED",),
     "envs.single": ("WeightedKServerEnv",),
-    "instance": ("Instance",),
+    "problem.instance": ("Instance",),
     "observation": ("FEATURES",),
-    "policy": ("Policy", "State"),
-    "rollouts": ("rollout",),
+    "problem.policy": ("Policy", "State"),
+    "envs.rollouts": ("rollout",),
     "traces": ("read_trace",),
     "workloads": ("Workload", "make_workload"),
 }

@@ -11,10 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wk_env.compiled import helper, kernel
-from wk_env.dynamics import PARKED, Board
-from wk_env.fleet import Fleet
-from wk_env.simd import (
+from wk_env.problem.dynamics import PARKED, Board
+from wk_env.problem.fleet import Fleet
+from wk_env.support.compiled import compiled_in_place, inlined
+from wk_env.support.simd import (
     LANES,
     Lanes,
     copy_lanes,
@@ -100,7 +100,7 @@ def new_history(num_points: int, batch: tuple[int, ...] = ()) -> History:
     return History(tally, np.zeros(points, np.int32), successors, gaps, clock)
 
 
-@kernel
+@compiled_in_place
 def forget(history: History) -> None:
     history.tally[:] = 0
     history.last_visit[:] = 0
@@ -129,7 +129,7 @@ def _fading(servers: int) -> np.ndarray:
     return np.vstack([np.hstack([recency, decay]), np.zeros(LANES)]).astype(np.float32)
 
 
-@helper
+@inlined
 def record(history: History, constants: Constants, point: int, missed: bool) -> None:
     """Add a request to the history, once it has been served."""
     clock = history.clock
@@ -156,7 +156,7 @@ def record(history: History, constants: Constants, point: int, missed: bool) -> 
     clock[_PRESSURE] = _follow(clock[_PRESSURE], _PRESSURE_SCALE * (missed and not is_new), _PRESSURE_SCALE * servers)
 
 
-@helper
+@inlined
 def observe(board: Board, history: History, constants: Constants, request: int, rows: np.ndarray) -> None:
     """Fill `rows`, float32 (servers, features), for a request that is about to be served, or for NO_REQUEST."""
     clock, first, servers = history.clock, rows[0], len(board.position)
@@ -191,7 +191,7 @@ def observe(board: Board, history: History, constants: Constants, request: int, 
         copy_lanes(last, row[NUM_FEATURES - LANES :])
 
 
-@helper
+@inlined
 def _amounts(history: History, constants: Constants, point: int, visits: int) -> Lanes:
     """All zero for no point. A branch for that case would take the vector apart."""
     index = np.uint64(max(point, 0))
@@ -199,16 +199,16 @@ def _amounts(history: History, constants: Constants, point: int, visits: int) ->
     return product(history.tally[index], constants.fading[np.uint64(age)])
 
 
-@helper
+@inlined
 def _share(amount: float | np.float32, half_way: float) -> np.float32:
     return np.float32(amount) / (np.float32(amount) + np.float32(half_way))
 
 
-@helper
+@inlined
 def _follow(average: float, value: float, memory: int) -> float:
     return _flush(average + (value - average) / memory)
 
 
-@helper
+@inlined
 def _flush(value: float) -> float:
     return value if value > 1e-9 else 0.0

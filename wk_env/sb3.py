@@ -9,7 +9,7 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices,
 
 from wk_env.envs.registration import DEFAULT_ID
 from wk_env.envs.task import Task
-from wk_env.errors import InputError
+from wk_env.support.errors import InputError
 
 __all__ = ["WeightedKServerVecEnv"]
 

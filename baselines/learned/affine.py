@@ -9,7 +9,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic, overload
 
 from baselines.learned.weights import Layer
-from wk_env.compiled import helper
+from wk_env.support.compiled import inlined
 
 # A block of outputs is so many rows by so many units. Its independent sums keep the multipliers busy.
 ROWS, UNITS = 4, 8
@@ -27,7 +27,7 @@ def padded(weight: np.ndarray, bias: np.ndarray, inputs: int | None = None) -> L
     return layer
 
 
-@helper
+@inlined
 def affine(inputs: np.ndarray, weight: np.ndarray, bias: np.ndarray, floor: float, outputs: np.ndarray) -> None:
     """outputs = max(inputs @ weight + bias, floor), for a `padded` layer and whole blocks of rows.
 

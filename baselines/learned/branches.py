@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from baselines.learned.inference import Scorer, Senses, choose_by_score, sense
-from wk_env.compiled import helper, hot_kernel, kernel
-from wk_env.dynamics import NOBODY, PARKED, Board, serve
-from wk_env.simd import copy_lanes
+from wk_env.problem.dynamics import NOBODY, PARKED, Board, serve
+from wk_env.support.compiled import compiled_fixed_types, compiled_in_place, inlined
+from wk_env.support.simd import copy_lanes
 
 
 class Player(NamedTuple):
@@ -56,7 +56,7 @@ class Probes(NamedTuple):
     regrets: np.ndarray  # float64 (probes,): the branch's cost less the trunk's over the same requests
 
 
-@hot_kernel
+@compiled_fixed_types
 def grow(player: Player, game: Game, curiosity: Curiosity, trunk: Trunk, appeal: np.ndarray) -> None:
     """Play the whole game. `appeal` is scratch space, float64 (servers,)."""
     fingerprint = 0
@@ -70,7 +70,7 @@ def grow(player: Player, game: Game, curiosity: Curiosity, trunk: Trunk, appeal:
         trunk.servers[time], trunk.fingerprints[time] = server, fingerprint
 
 
-@hot_kernel
+@compiled_fixed_types
 def explore(player: Player, spare: Player, game: Game, trunk: Trunk, probes: Probes) -> int:
     """Follow the trunk again with a fresh `player`, and branch with `spare`. Returns the branches' length."""
     probe = taken = 0
@@ -90,7 +90,7 @@ def explore(player: Player, spare: Player, game: Game, trunk: Trunk, probes: Pro
     return taken
 
 
-@hot_kernel
+@compiled_fixed_types
 def simulate(senses: Senses, board: Board, requests: np.ndarray, servers: np.ndarray) -> None:
     """All that replaying a learned policy does besides running its network, given its schedule. For timing."""
     for time, point in enumerate(requests):
@@ -98,13 +98,13 @@ def simulate(senses: Senses, board: Board, requests: np.ndarray, servers: np.nda
         serve(board, point, servers[time])
 
 
-@kernel
+@compiled_in_place
 def _choose(player: Player, point: int) -> int:
     """Not inlined, so that the network is compiled once."""
     return choose_by_score(player.net, player.board, point)
 
 
-@helper
+@inlined
 def _branch(player: Player, game: Game, trunk: Trunk, start: int, horizon: int) -> tuple[float, int]:
     fingerprint = trunk.fingerprints[start - 1] if start else 0
     regret, time, server = 0.0, start, trunk.rivals[start]
@@ -122,7 +122,7 @@ def _branch(player: Player, game: Game, trunk: Trunk, start: int, horizon: int) 
         server = _choose(player, game.requests[time])
 
 
-@helper
+@inlined
 def _move(board: Board, game: Game, point: int, server: int) -> int:
     """Serve a miss, and return the change in the fingerprint."""
     left, weight_class = board.position[server], game.classes[server]
@@ -130,7 +130,7 @@ def _move(board: Board, game: Game, point: int, server: int) -> int:
     return game.keys[point, weight_class] - (0 if left == PARKED else game.keys[left, weight_class])
 
 
-@helper
+@inlined
 def _weigh_rivals(player: Player, game: Game, curiosity: Curiosity, best: int, appeal: np.ndarray) -> float:
     """Within the class that moves any server is a rival. Another class is represented by its best."""
     scores, position = player.net.scores, player.board.position
@@ -157,7 +157,7 @@ def _weigh_rivals(player: Player, game: Game, curiosity: Curiosity, best: int, a
     return total
 
 
-@helper
+@inlined
 def _closeness(lead: float) -> float:
     if lead < -12:
         return 0.0
@@ -165,7 +165,7 @@ def _closeness(lead: float) -> float:
     return odds / (1 + odds) ** 2
 
 
-@helper
+@inlined
 def _draw(appeal: np.ndarray, target: float) -> int:
     drawn = NOBODY
     for server in range(len(appeal)):
@@ -174,7 +174,7 @@ def _draw(appeal: np.ndarray, target: float) -> int:
     return drawn
 
 
-@helper
+@inlined
 def _copy_state(target: Player, source: Player) -> None:
     history, original = target.net.senses.history, source.net.senses.history
     for point in range(len(history.tally)):
@@ -188,7 +188,7 @@ def _copy_state(target: Player, source: Player) -> None:
     _copy(target.board.below, source.board.below)
 
 
-@helper
+@inlined
 def _copy(target: np.ndarray, source: np.ndarray) -> None:
     """Assigning to a slice could allocate."""
     for index in range(len(target)):

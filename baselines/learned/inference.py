@@ -9,8 +9,6 @@ from baselines.compiled_policy import CompiledPolicy, Setting
 from baselines.learned.affine import ROWS, affine, padded, whole_blocks
 from baselines.learned.weights import TIE, Layer, Weights
 from wk_env import InputError
-from wk_env.compiled import helper
-from wk_env.dynamics import NOBODY, Board
 from wk_env.observation import (
     NUM_FEATURES,
     OWN_FEATURES,
@@ -21,6 +19,8 @@ from wk_env.observation import (
     observe,
     record,
 )
+from wk_env.problem.dynamics import NOBODY, Board
+from wk_env.support.compiled import inlined
 
 
 class Senses(NamedTuple):
@@ -92,7 +92,7 @@ def _new_scorer(weights: Weights, senses: Senses, servers: int) -> Scorer:
     )
 
 
-@helper
+@inlined
 def choose_by_score(net: Scorer, board: Board, point: int) -> int:
     if not sense(net.senses, board, point):
         return board.holder[point]
@@ -121,7 +121,7 @@ def choose_by_score(net: Scorer, board: Board, point: int) -> int:
     return _first_best(net.scores)
 
 
-@helper
+@inlined
 def choose_by_perceptron(net: Perceptron, board: Board, point: int) -> int:
     if not sense(net.senses, board, point):
         return board.holder[point]
@@ -143,7 +143,7 @@ def choose_by_perceptron(net: Perceptron, board: Board, point: int) -> int:
     return _first_best(net.activations[layers % 2, : net.sizes[layers]])
 
 
-@helper
+@inlined
 def sense(senses: Senses, board: Board, point: int) -> bool:
     """Record the request. On a miss, observe first, and return True."""
     missed = board.holder[point] == NOBODY
@@ -153,7 +153,7 @@ def sense(senses: Senses, board: Board, point: int) -> bool:
     return missed
 
 
-@helper
+@inlined
 def _first_best(scores: np.ndarray) -> int:
     best = scores[0]
     for score in scores:

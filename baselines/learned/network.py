@@ -12,7 +12,7 @@ from torch import nn
 from baselines.learned.run_folder import load_weights
 from baselines.learned.weights import TIE, Layer, Weights
 from wk_env import FEATURES, Fleet, InputError
-from wk_env.storage import PathLike
+from wk_env.support.storage import PathLike
 
 __all__ = ["ServerScoringPolicy", "load_model"]
 

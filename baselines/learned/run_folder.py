@@ -4,7 +4,7 @@ from pathlib import Path
 
 from baselines.learned.weights import Weights
 from wk_env import InputError
-from wk_env.storage import Format, PathLike
+from wk_env.support.storage import Format, PathLike
 
 RUN_FORMAT = Format("run", 1)
 RUN_FILE, POLICY_FILE = "run.json", "policy.npz"

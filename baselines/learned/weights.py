@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from wk_env import FEATURES, Fleet, InputError
-from wk_env.errors import check_choice
-from wk_env.storage import Format, PathLike
+from wk_env.support.errors import check_choice
+from wk_env.support.storage import Format, PathLike
 
 _FORMAT = Format("weights", 1)
 

@@ -13,8 +13,8 @@ import numpy as np
 from baselines.offline.certificate import new_covers, price_covers
 from baselines.offline.visits import Visits
 from wk_env import PARKED, Instance
-from wk_env.compiled import compiled, helper
-from wk_env.labels import scramble
+from wk_env.problem.labels import scramble
+from wk_env.support.compiled import compiled, inlined
 
 _VICTIMS = 3
 _WORK_PER_CALL = 5_000_000
@@ -101,7 +101,7 @@ def _advance(search: Search, start: int, stop: int, alive: int) -> int:
     return alive
 
 
-@helper
+@inlined
 def _list_moves(search: Search, states: States, alive: int, visit: int, moves: Moves) -> int:
     count, following, never = 0, search.visits.following[visit], len(search.visits.point)
     for state in range(alive):
@@ -128,7 +128,7 @@ def _list_moves(search: Search, states: States, alive: int, visit: int, moves: M
     return count
 
 
-@helper
+@inlined
 def _victims(needed_at: np.ndarray, worth: np.ndarray, start: int, stop: int) -> tuple[int, int, int]:
     """The two servers of a class that save least by staying, and the one that is needed last."""
     least = second = farthest = start
@@ -142,7 +142,7 @@ def _victims(needed_at: np.ndarray, worth: np.ndarray, start: int, stop: int) ->
     return least, second, farthest
 
 
-@helper
+@inlined
 def _keep_best(
     search: Search,
     old: States,
@@ -182,14 +182,14 @@ def _keep_best(
     return alive
 
 
-@helper
+@inlined
 def _add(moves: Moves, count: int, bound: float, fingerprint: np.uint64, state: int, server: int, j: int) -> int:
     moves.bound[count], moves.fingerprint[count], moves.state[count] = bound, fingerprint, state
     moves.server[count], moves.weight_class[count] = server, j
     return count + 1
 
 
-@helper
+@inlined
 def _mark(needed_at: int, j: int) -> np.uint64:
     return scramble(np.uint64((j << 32) + needed_at + 1))
 

@@ -9,8 +9,8 @@ import numpy as np
 from baselines.heap import Heaps, new_heaps, place
 from baselines.offline.visits import Visits
 from wk_env import PARKED, Fleet, Instance, Run, check_schedule
-from wk_env.compiled import compiled, kernel
-from wk_env.dynamics import NOBODY, Board, new_board, serve
+from wk_env.problem.dynamics import NOBODY, Board, new_board, serve
+from wk_env.support.compiled import compiled, compiled_in_place
 
 
 def schedule_classes(instance: Instance, visits: Visits, classes: np.ndarray, fleet: Fleet | None = None) -> Run:
@@ -68,7 +68,7 @@ def _belady(
     return servers
 
 
-@kernel
+@compiled_in_place
 def _skip_needless_moves(board: Board, points: np.ndarray, servers: np.ndarray) -> None:
     for visit, point in enumerate(points):
         servers[visit] = serve(board, point, servers[visit])

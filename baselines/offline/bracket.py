@@ -15,7 +15,7 @@ from baselines.offline.visits import Visits, visits_of
 from baselines.online import rules
 from baselines.online.ski_rental import SkiRental
 from wk_env import Fleet, Instance, Run, check_schedule, rollout
-from wk_env.instance import as_ids
+from wk_env.problem.instance import as_ids
 
 _FIRST_ROUND_STEPS, _MAX_ROUNDS = 200, 7
 _STALLED = 1e-4  # a round's relative gain

@@ -16,7 +16,7 @@ import numpy as np
 
 from baselines.offline.visits import Visits
 from wk_env import InputError, Run
-from wk_env.compiled import compiled, kernel
+from wk_env.support.compiled import compiled, compiled_in_place
 
 
 class Covers(NamedTuple):
@@ -42,7 +42,7 @@ def new_covers(visits: Visits) -> Covers:
     )
 
 
-@kernel
+@compiled_in_place
 def price_covers(visits: Visits, prices: np.ndarray, covers: Covers) -> float:
     """Fill `covers` by one backward pass, and return the bound."""
     classes, remaining = len(visits.weights), covers.remaining

@@ -12,8 +12,8 @@ import numpy as np
 from baselines.offline.bracket import Bracket, suits_lp
 from baselines.offline.rounding import DEFAULT_EPSILON, round_relaxation
 from wk_env import InputError, Instance, Run
-from wk_env.checker import competitive_ratio
-from wk_env.errors import check_choice, check_number
+from wk_env.problem.checker import competitive_ratio
+from wk_env.support.errors import check_choice, check_number
 
 DEFAULT_GAP = 0.002
 

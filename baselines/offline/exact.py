@@ -2,14 +2,14 @@
 
 import time
 
-from baselines.configurations import WorkFunction, work_per_request
 from baselines.offline.belady import schedule_classes
 from baselines.offline.certificate import next_attainable
 from baselines.offline.estimate import deadline_after, estimate_optimum
 from baselines.offline.lp import solve_milp
 from baselines.offline.visits import Visits, visits_of
+from baselines.work_function_table import WorkFunction, work_per_request
 from wk_env import InputError, Instance, Run, UnsupportedError
-from wk_env.errors import check_choice
+from wk_env.support.errors import check_choice
 
 _QUICK_TABLE_WORK, _MAX_TABLE_WORK, _MAX_TABLE_WIDTH = 2e7, 1e9, 2e6
 _MAX_MILP_SIZE = 60_000  # visits times classes

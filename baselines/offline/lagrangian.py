@@ -12,7 +12,7 @@ import numpy as np
 
 from baselines.offline.certificate import Covers, new_covers, price_covers
 from baselines.offline.visits import Visits
-from wk_env.compiled import compiled
+from wk_env.support.compiled import compiled
 
 _MOMENTUM, _SCALE_RATE = 0.9, 0.02
 

@@ -6,8 +6,8 @@ from baselines.offline.certificate import certified_bound
 from baselines.offline.estimate import Estimate
 from baselines.offline.visits import visits_of
 from wk_env import InputError, Instance, check_schedule
-from wk_env.instance import from_stored, to_stored
-from wk_env.storage import Format, PathLike
+from wk_env.problem.instance import from_stored, to_stored
+from wk_env.support.storage import Format, PathLike
 
 _FORMAT = Format("proof", 1)
 

@@ -19,7 +19,7 @@ from baselines.offline.lp import Relaxation, solve_lp
 from baselines.offline.visits import Visits, visits_of
 from baselines.weight_rounding import at_true_weights, with_rounded_weights
 from wk_env import Fleet, InputError, Instance, Run, UnsupportedError
-from wk_env.errors import is_finite_number
+from wk_env.support.errors import is_finite_number
 
 DEFAULT_EPSILON = 0.5
 _MAX_SIZE = 60_000  # visits times classes

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from wk_env import PARKED, Instance
-from wk_env.compiled import compiled
+from wk_env.support.compiled import compiled
 
 
 class Visits(NamedTuple):

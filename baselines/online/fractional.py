@@ -20,8 +20,8 @@ import numpy as np
 
 from baselines.heap import ABSENT, Heaps, new_heaps, place, remove
 from wk_env import PARKED, Fleet, Instance, UnsupportedError
-from wk_env.compiled import helper, kernel
-from wk_env.fleet import Augmentation
+from wk_env.problem.fleet import Augmentation
+from wk_env.support.compiled import compiled_in_place, inlined
 
 _FULL = 1 - 1e-12
 
@@ -79,7 +79,7 @@ def fill_heaps(heaps: Heaps, fleet: Fleet, places: np.ndarray) -> None:
     heaps.size[:] = fleet.counts
 
 
-@helper
+@inlined
 def mass(solution: Fractional, j: int, where: int) -> float:
     """y of class j on a place."""
     if solution.support.slot[j, where] == ABSENT:
@@ -88,7 +88,7 @@ def mass(solution: Fractional, j: int, where: int) -> float:
     return min(1.0, max(0.0, -scale * math.expm1(solution.clock[j] - solution.support.key[j, where])))
 
 
-@helper
+@inlined
 def cover(solution: Fractional, request: int) -> int:
     """Move mass to the requested place until one class has a whole unit there, and return that class."""
     classes, support = len(solution.weights), solution.support
@@ -110,7 +110,7 @@ def cover(solution: Fractional, request: int) -> int:
     return full
 
 
-@helper
+@inlined
 def _advance_to_next_event(solution: Fractional) -> int:
     """Run until a place empties (and return -1), or the request fills in a class (and return it)."""
     support = solution.support
@@ -136,13 +136,13 @@ def _advance_to_next_event(solution: Fractional) -> int:
     return -1
 
 
-@helper
+@inlined
 def _outflow(solution: Fractional, j: int) -> float:
     """Σ (z + δ)/δ over S_j, which follows from the mass being conserved."""
     return solution.support.size[j] * (2 * len(solution.weights) + 1) - (solution.total[j] - solution.on_request[j])
 
 
-@helper
+@inlined
 def _measure_total(solution: Fractional, j: int) -> None:
     """An error in the total grows as exp(clock), so measure it afresh now and then. That is O(1) amortised."""
     if solution.clock[j] > solution.measured_at[j] + 1:
@@ -151,7 +151,7 @@ def _measure_total(solution: Fractional, j: int) -> None:
             solution.total[j] += mass(solution, j, where)
 
 
-@kernel
+@compiled_in_place
 def _cover_all(solution: Fractional, requests: np.ndarray) -> None:
     for request in requests:
         cover(solution, request)

@@ -18,13 +18,13 @@ import numpy as np
 
 from baselines.online.primal_dual import PrimalDual
 from wk_env import Fleet, Instance, Policy, State, check_schedule
-from wk_env.compiled import compiled
-from wk_env.dynamics import Board, new_board, serve
-from wk_env.rollouts import schedule_of
-from wk_env.shadow import Shadow
+from wk_env.envs.rollouts import ServesWholeInstances, schedule_of
+from wk_env.envs.shadow import Shadow
+from wk_env.problem.dynamics import Board, new_board, serve
+from wk_env.support.compiled import compiled
 
 
-class Guard:
+class Guard(ServesWholeInstances):
     """`policy`, guarded by `fallback`. That is primal-dual by default, which needs the paper's augmentation."""
 
     def __init__(self, policy: Policy, fallback: Policy | None = None) -> None:

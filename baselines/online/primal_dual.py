@@ -14,8 +14,8 @@ from baselines.compiled_policy import CompiledPolicy, Setting
 from baselines.online.fractional import Fractional, cover, new_fractional, starting_places
 from baselines.online.rounding import Caches, follow, holds, new_caches
 from wk_env import Fleet
-from wk_env.compiled import helper
-from wk_env.dynamics import NOBODY, PARKED, Board
+from wk_env.problem.dynamics import NOBODY, PARKED, Board
+from wk_env.support.compiled import inlined
 
 
 class Memory(NamedTuple):
@@ -44,7 +44,7 @@ def online_bound(base_fleet: Fleet, optimum: float) -> float:
     return 32 * classes**2 * (math.log(1 + 2 * classes) * optimum + potential)
 
 
-@helper
+@inlined
 def primal_dual(memory: Memory, board: Board, point: int) -> int:
     servers = len(board.position)
     j = cover(memory.solution, servers + point)
@@ -63,7 +63,7 @@ def primal_dual(memory: Memory, board: Board, point: int) -> int:
     return spare
 
 
-@helper
+@inlined
 def _has_twin(memory: Memory, board: Board, j: int, server: int) -> bool:
     """Whether it stands on another server of its class. Servers that share a point are stacked in order of number."""
     return memory.starts[j] <= board.below[server] < memory.starts[j + 1]

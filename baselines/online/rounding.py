@@ -14,7 +14,7 @@ import numpy as np
 from baselines.heap import ABSENT, Heaps, new_heaps, place, remove
 from baselines.online.fractional import Fractional, fill_heaps, mass
 from wk_env import Fleet
-from wk_env.compiled import helper
+from wk_env.support.compiled import inlined
 
 _ZERO, _ONE = np.uint64(0), np.uint64(1)
 
@@ -43,12 +43,12 @@ def new_caches(fleet: Fleet, places: np.ndarray, solution: Fractional) -> Caches
     return Caches(holders, copies, resident, every, np.zeros(classes, np.int64), *scratch)
 
 
-@helper
+@inlined
 def holds(caches: Caches, j: int, cache: int, where: int) -> bool:
     return bool((caches.holders[j, where, cache >> 6] >> np.uint64(cache & 63)) & _ONE)
 
 
-@helper
+@inlined
 def follow(caches: Caches, solution: Fractional, serving: int, request: int) -> None:
     """Bring the request into every cache of the serving class, after `cover` has moved the mass."""
     for j in range(len(solution.weights)):
@@ -67,7 +67,7 @@ def follow(caches: Caches, solution: Fractional, serving: int, request: int) -> 
     place(caches.resident, serving, request)
 
 
-@helper
+@inlined
 def _make_room(caches: Caches, solution: Fractional, j: int, missing: int) -> None:
     """Evict one place from each of the `missing` caches in `lacking`."""
     resident, examined = caches.resident, 0
@@ -89,7 +89,7 @@ def _make_room(caches: Caches, solution: Fractional, j: int, missing: int) -> No
             place(resident, j, victim)
 
 
-@helper
+@inlined
 def _slack(caches: Caches, solution: Fractional, j: int, where: int) -> int:
     num_caches = solution.counts[j] + 1
     # The margin keeps an allowance that is exactly whole from being floored away. The proof of slack has room for it.
@@ -97,7 +97,7 @@ def _slack(caches: Caches, solution: Fractional, j: int, where: int) -> int:
     return allowance - (num_caches - caches.copies[j, where])
 
 
-@helper
+@inlined
 def _evict(caches: Caches, j: int, victim: int, limit: int) -> int:
     """Evict a place from up to `limit` of the caches in `lacking`, and return from how many."""
     evicted = 0
@@ -114,7 +114,7 @@ def _evict(caches: Caches, j: int, victim: int, limit: int) -> int:
     return evicted
 
 
-@helper
+@inlined
 def _exchange(caches: Caches, j: int, victim: int, residents: np.ndarray) -> None:
     """A lacking cache holds nothing with slack. Give it `victim` from another cache, which takes one of its places."""
     needy, donor = _first_bit(caches.lacking), _first_bit(caches.holders[j, victim])
@@ -127,7 +127,7 @@ def _exchange(caches: Caches, j: int, victim: int, residents: np.ndarray) -> Non
             return
 
 
-@helper
+@inlined
 def _count_bits(word: np.uint64) -> int:
     count = 0
     while word != _ZERO:  # LLVM turns this loop into one instruction.
@@ -136,7 +136,7 @@ def _count_bits(word: np.uint64) -> int:
     return count
 
 
-@helper
+@inlined
 def _first_bit(words: np.ndarray) -> int:
     index = 0
     while words[index] == _ZERO:

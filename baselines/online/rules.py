@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from baselines.compiled_policy import Choose, CompiledPolicy, Setting
-from wk_env.compiled import helper
-from wk_env.dynamics import NOBODY, PARKED, Board
-from wk_env.labels import scramble
+from wk_env.problem.dynamics import NOBODY, PARKED, Board
+from wk_env.problem.labels import scramble
+from wk_env.support.compiled import inlined
 
 _TIME, _FLOOR = range(2)
 
@@ -54,26 +54,26 @@ class Rule(CompiledPolicy):
         )
 
 
-@helper
+@inlined
 def lru(memory: Memory, board: Board, point: int) -> int:
     """Move the least recently used server, whatever its weight."""
     return _to_back(memory, _oldest(memory) if board.holder[point] == NOBODY else board.holder[point])
 
 
-@helper
+@inlined
 def fifo(memory: Memory, board: Board, point: int) -> int:
     """Move the server that has stood still the longest."""
     return _to_back(memory, _oldest(memory)) if board.holder[point] == NOBODY else board.holder[point]
 
 
-@helper
+@inlined
 def light_lru(memory: Memory, board: Board, point: int) -> int:
     """LRU among the lightest servers only."""
     lightest = len(memory.weights) - 1
     return _to_back(memory, _front(memory, lightest) if board.holder[point] == NOBODY else board.holder[point])
 
 
-@helper
+@inlined
 def random(memory: Memory, board: Board, point: int) -> int:
     """Move a uniformly random server, once none is parked."""
     if board.holder[point] != NOBODY:
@@ -82,7 +82,7 @@ def random(memory: Memory, board: Board, point: int) -> int:
     return _to_back(memory, oldest if board.position[oldest] == PARKED else _draw(memory, 0, len(memory.class_of)))
 
 
-@helper
+@inlined
 def marking(memory: Memory, board: Board, point: int) -> int:
     """Mark each server that serves, move a random unmarked one, and unmark all when none is left."""
     servers, marked, server = len(memory.class_of), int(memory.scalars[_FLOOR]), board.holder[point]
@@ -100,7 +100,7 @@ def marking(memory: Memory, board: Board, point: int) -> int:
     return _to_back(memory, server)
 
 
-@helper
+@inlined
 def harmonic(memory: Memory, board: Board, point: int) -> int:
     """Move each server with probability proportional to the inverse of its weight."""
     if board.holder[point] != NOBODY:
@@ -117,7 +117,7 @@ def harmonic(memory: Memory, board: Board, point: int) -> int:
     return _to_back(memory, server)
 
 
-@helper
+@inlined
 def balance(memory: Memory, board: Board, point: int) -> int:
     """Move the server whose total cost would be least after the move."""
     if board.holder[point] != NOBODY:
@@ -127,7 +127,7 @@ def balance(memory: Memory, board: Board, point: int) -> int:
     return _to_back(memory, server)
 
 
-@helper
+@inlined
 def greedy_dual(memory: Memory, board: Board, point: int) -> int:
     """Serving gives a server its weight in credit. A miss drains all equally, and the first to run out moves."""
     server = board.holder[point]
@@ -138,12 +138,12 @@ def greedy_dual(memory: Memory, board: Board, point: int) -> int:
     return _to_back(memory, server)
 
 
-@helper
+@inlined
 def _front(memory: Memory, j: int) -> int:
     return memory.after[len(memory.class_of) + j]
 
 
-@helper
+@inlined
 def _oldest(memory: Memory) -> int:
     best = _front(memory, 0)
     for j in range(1, len(memory.weights)):
@@ -152,7 +152,7 @@ def _oldest(memory: Memory) -> int:
     return best
 
 
-@helper
+@inlined
 def _least_credit(memory: Memory) -> int:
     """The server with the least account plus weight. Ties go to the lighter."""
     best, least = NOBODY, np.inf
@@ -163,7 +163,7 @@ def _least_credit(memory: Memory) -> int:
     return best
 
 
-@helper
+@inlined
 def _to_back(memory: Memory, server: int) -> int:
     after, before, head = memory.after, memory.before, len(memory.class_of) + memory.class_of[server]
     after[before[server]], before[after[server]] = after[server], before[server]
@@ -174,12 +174,12 @@ def _to_back(memory: Memory, server: int) -> int:
     return server
 
 
-@helper
+@inlined
 def _uniform(memory: Memory) -> float:
     memory.random_state[0] += np.uint64(0x9E3779B97F4A7C15)
     return float(scramble(memory.random_state[0]) >> np.uint64(11)) / 2.0**53
 
 
-@helper
+@inlined
 def _draw(memory: Memory, low: int, high: int) -> int:
     return low + int(_uniform(memory) * (high - low))

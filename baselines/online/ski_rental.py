@@ -15,8 +15,8 @@ from typing import NamedTuple
 import numpy as np
 
 from baselines.compiled_policy import CompiledPolicy, Setting
-from wk_env.compiled import helper
-from wk_env.dynamics import NOBODY, PARKED, Board
+from wk_env.problem.dynamics import NOBODY, PARKED, Board
+from wk_env.support.compiled import inlined
 
 
 class Tuning(NamedTuple):
@@ -52,7 +52,7 @@ class SkiRental(CompiledPolicy):
         return Memory(weights, starts, self._tuning, last_visit, rent, visits, np.array([0, -1]))
 
 
-@helper
+@inlined
 def ski_rental(memory: Memory, board: Board, point: int) -> int:
     server = board.holder[point]
     if point == memory.clock[1] and server != NOBODY:
@@ -68,7 +68,7 @@ def ski_rental(memory: Memory, board: Board, point: int) -> int:
     return server
 
 
-@helper
+@inlined
 def _rent_or_buy(memory: Memory, board: Board, point: int) -> int:
     lightest = len(memory.weights) - 1
     server, displaced = _least_worth(memory, board, lightest)
@@ -87,7 +87,7 @@ def _rent_or_buy(memory: Memory, board: Board, point: int) -> int:
     return server
 
 
-@helper
+@inlined
 def _least_worth(memory: Memory, board: Board, j: int) -> tuple[int, float]:
     best, least = NOBODY, np.inf
     half_life = memory.tuning.bonus_per_server * len(board.position)
@@ -103,7 +103,7 @@ def _least_worth(memory: Memory, board: Board, j: int) -> tuple[int, float]:
     return best, least
 
 
-@helper
+@inlined
 def _left(memory: Memory, point: int) -> float:
     age = memory.clock[0] - memory.last_visit[point]
     return math.exp(-min(age / (memory.tuning.memory_per_server * memory.starts[-1]), 50.0))

@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from baselines.configurations import WorkFunction, work_per_request
+from baselines.work_function_table import WorkFunction, work_per_request
 from wk_env import PARKED, Fleet, Instance, State, UnsupportedError
-from wk_env.rollouts import step_through
+from wk_env.envs.rollouts import ServesWholeInstances, step_through
 
 _MAX_WORK = 200_000
 _MAX_POINTS = 200
 
 
-class WorkFunctionPolicy:
+class WorkFunctionPolicy(ServesWholeInstances):
     """It keeps a value for every configuration, so it refuses all but small fleets on few points."""
 
     deterministic = True

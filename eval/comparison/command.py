@@ -8,8 +8,8 @@ from eval.comparison.results import Results
 from eval.comparison.store import RowStore
 from eval.report.comparison import publish
 from wk_env import InputError
-from wk_env.programs.commandline import progress_bar, say, warn
-from wk_env.programs.parallel import Failure, run_jobs
+from wk_programs.commandline import progress_bar, say, warn
+from wk_programs.parallel import Failure, run_jobs
 
 
 def compare(plan: Plan, out: Path, *, overwrite: bool, processes: int, scheduler: str | None) -> int:

@@ -17,8 +17,8 @@ import wk_env
 from baselines.registry import without_prefixes
 from baselines.user_code import file_of_source, is_user_code
 from wk_env import InputError, Policy
-from wk_env.programs.commandline import printable
-from wk_env.programs.provenance import digest
+from wk_programs.commandline import printable
+from wk_programs.provenance import digest
 
 _PACKAGES = [Path(package.__file__ or "").parent for package in (wk_env, baselines)]
 _NOT_THE_USERS = [*_PACKAGES, "/proc", "/sys", *map(sysconfig.get_path, ("stdlib", "purelib", "platlib"))]

@@ -9,9 +9,9 @@ import numpy as np
 from baselines import estimate_optimum
 from eval.comparison.contenders import Contender, build, code_fingerprint
 from wk_env import Fleet, InputError, Instance, Run, check_schedule
-from wk_env.programs.provenance import digest
-from wk_env.rollouts import schedule_of
-from wk_env.timeline import positions_at
+from wk_env.envs.rollouts import schedule_of
+from wk_env.problem.timeline import positions_at
+from wk_programs.provenance import digest
 
 _SAMPLES, _SHOWN_SERVERS = 160, 32
 

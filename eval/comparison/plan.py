@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from eval.comparison.contenders import Contender, code_fingerprint, find_contenders
 from eval.comparison.jobs import Job
 from wk_env import Instance
-from wk_env.errors import check_integer
+from wk_env.support.errors import check_integer
 
 
 @dataclass(frozen=True)

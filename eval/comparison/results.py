@@ -6,7 +6,7 @@ from eval.comparison.contenders import Contender
 from eval.comparison.jobs import Job, Outcome
 from eval.comparison.plan import Plan
 from wk_env import Instance
-from wk_env.programs.parallel import Failure
+from wk_programs.parallel import Failure
 
 
 @dataclass

@@ -7,7 +7,7 @@ import numpy as np
 
 from eval.comparison.contenders import Contender
 from eval.comparison.results import Results
-from wk_env.checker import competitive_ratio
+from wk_env.problem.checker import competitive_ratio
 
 REFERENCE = "primal-dual"
 _RESAMPLES = 10_000

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from eval.comparison.jobs import Outcome
 from wk_env import InputError
-from wk_env.storage import Format
+from wk_env.support.storage import Format
 
 _ROW_FORMAT = Format("row", 1)
 OUTPUTS = ("results.csv", "offline.csv", "results.json", "report.html", "table.md", "table.tex", "figures")

@@ -13,8 +13,8 @@ from baselines.online.primal_dual import online_bound
 from eval.report.page import Section
 from eval.report.tables import Table
 from wk_env import Fleet, Instance, rollout
-from wk_env.programs.plotting import plain_log_ticks
 from wk_env.workloads import Cyclic, GapRecursive, GapTwoClass, Uniform, Zipf
+from wk_programs.plotting import plain_log_ticks
 
 
 def offline_rounding(quick: bool, seed: int) -> Section:

@@ -8,10 +8,10 @@ from eval.experiments.algorithms import offline_rounding, online_ratio
 from eval.experiments.conjecture import probe_conjecture
 from eval.experiments.hardness import cover_separation, integrality_gap
 from eval.report.page import Section, write_page
-from wk_env.errors import check_integer
-from wk_env.programs.commandline import progress_bar, say
-from wk_env.programs.plotting import style
-from wk_env.storage import Format, refuse_existing
+from wk_env.support.errors import check_integer
+from wk_env.support.storage import Format, refuse_existing
+from wk_programs.commandline import progress_bar, say
+from wk_programs.plotting import style
 
 _FORMAT = Format("experiments", 1)
 

@@ -6,8 +6,8 @@ from baselines import estimate_optimum, exact_optimum
 from eval.report.numbers import amount, bound_below
 from eval.report.page import Section
 from eval.report.tables import Table
-from wk_env.programs.plotting import plain_log_ticks
 from wk_env.workloads import GapRecursive, VertexCover
+from wk_programs.plotting import plain_log_ticks
 
 
 def cover_separation(quick: bool, seed: int) -> Section:

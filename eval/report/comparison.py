@@ -8,9 +8,9 @@ from eval.report import figures
 from eval.report.leaderboards import fleets_of, instance_table, offline_table, online_table
 from eval.report.page import Section, write_page
 from eval.report.records import write_records
-from wk_env.programs.commandline import printable, say
-from wk_env.programs.plotting import style
-from wk_env.storage import write_text
+from wk_env.support.storage import write_text
+from wk_programs.commandline import printable, say
+from wk_programs.plotting import style
 
 _HOW_TO_READ = (
     "A ratio divides a policy's cost by the optimum of the base fleet, so with extra servers it can be below 1. The "

@@ -8,7 +8,7 @@ from eval.comparison.results import Results
 from eval.comparison.statistics import Standing
 from wk_env import Fleet, Instance
 from wk_env.envs.viewer import point_colour
-from wk_env.programs.plotting import COLOURS, plain_log_ticks
+from wk_programs.plotting import COLOURS, plain_log_ticks
 
 Boards = dict[str, list[Standing]]
 _OFFLINE = "offline schedule, base fleet"

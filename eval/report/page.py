@@ -9,9 +9,9 @@ import jinja2
 from matplotlib.figure import Figure
 
 from eval.report.tables import Table
-from wk_env.programs.plotting import render, save_figure
-from wk_env.programs.provenance import versions
-from wk_env.storage import write_text
+from wk_env.support.storage import write_text
+from wk_programs.plotting import render, save_figure
+from wk_programs.provenance import versions
 
 
 @dataclass(frozen=True)

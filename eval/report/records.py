@@ -6,9 +6,9 @@ from typing import Any
 from eval.comparison.results import Results
 from eval.report.numbers import fleet_text
 from eval.report.tables import csv_text
-from wk_env.checker import competitive_ratio
-from wk_env.programs.provenance import versions
-from wk_env.storage import Format, write_text
+from wk_env.problem.checker import competitive_ratio
+from wk_env.support.storage import Format, write_text
+from wk_programs.provenance import versions
 
 RESULTS_FORMAT = Format("results", 1)
 _ONLINE_COLUMNS = (

@@ -13,8 +13,8 @@ from eval.report.tables import Table
 from eval.speed.environments import measure_environments
 from eval.speed.replay import measure_growth, measure_replay
 from eval.speed.timing import Ratio
-from wk_env.errors import check_integer
-from wk_env.programs.commandline import progress_bar, say
+from wk_env.support.errors import check_integer
+from wk_programs.commandline import progress_bar, say
 
 
 def measure_speed(trace: Path | None, repeats: int, *, training: bool) -> None:

@@ -11,8 +11,8 @@ import numpy as np
 import baselines
 from eval.speed.timing import Ratio, median_seconds
 from wk_env import InputError, Instance, read_trace, rollout
-from wk_env.programs.commandline import say
 from wk_env.workloads import DEFAULT_FLEET, Zipf
+from wk_programs.commandline import say
 
 _CACHE_SIZE = 1000
 

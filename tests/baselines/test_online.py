@@ -8,11 +8,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import baselines
-from baselines.configurations import WorkFunction
+from baselines.work_function_table import WorkFunction
 from tests.cases import instances
 from tests.oracles import brute_force_optimum, plain_rule
 from wk_env import Fleet, InputError, Instance, UnsupportedError, make_workload, read_trace, rollout
-from wk_env.rollouts import step_through
+from wk_env.envs.rollouts import step_through
 from wk_env.workloads import Cyclic, GapRecursive, GapTwoClass, VertexCover
 
 SCALABLE = [*(name for name in baselines.POLICIES if name != "work-function"), "guard:lru", "pow2:primal-dual"]

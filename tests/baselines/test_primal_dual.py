@@ -14,7 +14,7 @@ from baselines.online.primal_dual import PrimalDual, online_bound
 from tests.cases import REFERENCES, instances, reference_instance
 from tests.oracles import euler_fractional_cost
 from wk_env import Instance, UnsupportedError, check_schedule, rollout
-from wk_env.dynamics import new_board
+from wk_env.problem.dynamics import new_board
 from wk_env.workloads import Cyclic, Uniform, Zipf
 
 

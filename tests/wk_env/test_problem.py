@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 
 from tests.cases import instances
 from wk_env import Fleet, InputError, Instance, check_schedule
-from wk_env.storage import Format, atomic_write
-from wk_env.timeline import positions_at
+from wk_env.problem.timeline import positions_at
+from wk_env.support.storage import Format, atomic_write
 
 
 def test_fleet_is_sorted_and_merged():

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
-from wk_env import simd
+from wk_env.support import simd
 
 
 def use_each(values, ids):

@@ -4,17 +4,17 @@ from typing import Any
 
 import numpy as np
 
-from wk_env.arrays import copy_into
-from wk_env.checker import Run, check_schedule, competitive_ratio
-from wk_env.dynamics import Board
 from wk_env.envs import stepping
+from wk_env.envs.rewards import reward_terms
 from wk_env.envs.stepping import LENGTH, TIME, Batch, Rules
-from wk_env.errors import InputError
-from wk_env.fleet import Fleet
-from wk_env.instance import Instance
 from wk_env.observation import NO_REQUEST, NUM_FEATURES, constants_for, new_history
-from wk_env.policy import State, check_action
-from wk_env.rewards import reward_terms
+from wk_env.problem.checker import Run, check_schedule, competitive_ratio
+from wk_env.problem.dynamics import Board
+from wk_env.problem.fleet import Fleet
+from wk_env.problem.instance import Instance
+from wk_env.problem.policy import State, check_action
+from wk_env.support.arrays import copy_into
+from wk_env.support.errors import InputError
 
 
 class Episodes:

@@ -7,10 +7,10 @@ import numpy as np
 
 from wk_env.envs import viewer
 from wk_env.envs.task import Task
-from wk_env.errors import InputError, check_choice
-from wk_env.fleet import Fleet
-from wk_env.instance import Instance
-from wk_env.policy import State
+from wk_env.problem.fleet import Fleet
+from wk_env.problem.instance import Instance
+from wk_env.problem.policy import State
+from wk_env.support.errors import InputError, check_choice
 
 
 class WeightedKServerEnv(gym.Env[np.ndarray, Any]):

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wk_env.compiled import helper, hot_kernel
-from wk_env.dynamics import NOBODY, PARKED, Board, serve, set_up
 from wk_env.observation import NO_REQUEST, Constants, History, forget, observe, record
+from wk_env.problem.dynamics import NOBODY, PARKED, Board, serve, set_up
+from wk_env.support.compiled import compiled_fixed_types, inlined
 
 TIME, LENGTH, REWARDED = range(3)
 
@@ -31,7 +31,7 @@ class Rules(NamedTuple):
     skip_hits: bool
 
 
-@hot_kernel
+@compiled_fixed_types
 def start(batch: Batch, rules: Rules, episode: int, positions: np.ndarray, num_points: int, rows: np.ndarray) -> None:
     """Begin the episode whose requests and length are already in the batch."""
     board, history = _board(batch, episode), _history(batch, episode)
@@ -46,12 +46,12 @@ def start(batch: Batch, rules: Rules, episode: int, positions: np.ndarray, num_p
     _observe(batch, rules, episode, rows)
 
 
-@hot_kernel
+@compiled_fixed_types
 def step_one(batch: Batch, rules: Rules, action: int, rows: np.ndarray) -> tuple[float, bool]:
     return _step(batch, rules, 0, action, rows)
 
 
-@hot_kernel
+@compiled_fixed_types
 def step_all(
     batch: Batch, rules: Rules, actions: np.ndarray, rows: np.ndarray, rewards: np.ndarray, ended: np.ndarray
 ) -> int:
@@ -68,7 +68,7 @@ def step_all(
     return -1
 
 
-@hot_kernel
+@compiled_fixed_types
 def fast_forward(batch: Batch, rules: Rules, episode: int, servers: np.ndarray, rows: np.ndarray) -> None:
     for server in servers:
         _serve_next(batch, rules, episode, server)
@@ -76,7 +76,7 @@ def fast_forward(batch: Batch, rules: Rules, episode: int, servers: np.ndarray, 
     _observe(batch, rules, episode, rows)
 
 
-@hot_kernel
+@compiled_fixed_types
 def fill_masks(batch: Batch, rules: Rules, masks: np.ndarray) -> None:
     """Allow every action on a miss, and only the one that names the holder on a hit."""
     for episode in range(len(masks)):
@@ -92,7 +92,7 @@ def fill_masks(batch: Batch, rules: Rules, masks: np.ndarray) -> None:
             masks[episode, action] = True
 
 
-@helper
+@inlined
 def _step(batch: Batch, rules: Rules, episode: int, action: int, rows: np.ndarray) -> tuple[float, bool]:
     progress, terms = batch.progress[episode], batch.reward_terms[episode]
     choice = _least_recently_used(batch, rules, episode, action) if rules.by_class else action
@@ -105,7 +105,7 @@ def _step(batch: Batch, rules: Rules, episode: int, action: int, rows: np.ndarra
     return reward, ended
 
 
-@helper
+@inlined
 def _serve_next(batch: Batch, rules: Rules, episode: int, choice: int) -> float:
     board, time = _board(batch, episode), batch.progress[episode, TIME]
     point = batch.requests[episode, time]
@@ -118,7 +118,7 @@ def _serve_next(batch: Batch, rules: Rules, episode: int, choice: int) -> float:
     return rules.weights[server] * missed
 
 
-@helper
+@inlined
 def _skip_hits(batch: Batch, rules: Rules, episode: int, until: int) -> None:
     while rules.skip_hits and batch.progress[episode, TIME] < until:
         if batch.board.holder[episode, _request(batch, episode)] == NOBODY:
@@ -126,7 +126,7 @@ def _skip_hits(batch: Batch, rules: Rules, episode: int, until: int) -> None:
         _serve_next(batch, rules, episode, 0)
 
 
-@helper
+@inlined
 def _least_recently_used(batch: Batch, rules: Rules, episode: int, weight_class: int) -> int:
     oldest = rules.class_starts[weight_class]
     for server in range(oldest, rules.class_starts[weight_class + 1]):
@@ -135,23 +135,23 @@ def _least_recently_used(batch: Batch, rules: Rules, episode: int, weight_class:
     return oldest
 
 
-@helper
+@inlined
 def _observe(batch: Batch, rules: Rules, episode: int, rows: np.ndarray) -> None:
     observe(_board(batch, episode), _history(batch, episode), rules.constants, _request(batch, episode), rows)
 
 
-@helper
+@inlined
 def _request(batch: Batch, episode: int) -> int:
     time = batch.progress[episode, TIME]
     return batch.requests[episode, time] if time < batch.progress[episode, LENGTH] else NO_REQUEST
 
 
-@helper
+@inlined
 def _board(batch: Batch, episode: int) -> Board:
     return Board(batch.board.position[episode], batch.board.holder[episode], batch.board.below[episode])
 
 
-@helper
+@inlined
 def _history(batch: Batch, episode: int) -> History:
     tally, last_visit, successors, gaps, clock = batch.history
     return History(tally[episode], last_visit[episode], successors[episode], gaps[episode], clock[episode])

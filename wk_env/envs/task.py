@@ -7,11 +7,11 @@ import numpy as np
 from gymnasium import spaces
 
 from wk_env.envs.episodes import Episodes
-from wk_env.errors import InputError, check_choice, check_integer
-from wk_env.fleet import Augmentation, Fleet
-from wk_env.instance import Instance
+from wk_env.envs.rewards import Denominator, find_denominator
 from wk_env.observation import NUM_FEATURES
-from wk_env.rewards import Denominator, find_denominator
+from wk_env.problem.fleet import Augmentation, Fleet
+from wk_env.problem.instance import Instance
+from wk_env.support.errors import InputError, check_choice, check_integer
 from wk_env.workloads import DEFAULT_FLEET, Workload, make_workload
 
 

@@ -9,7 +9,7 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from wk_env.envs.task import Task
-from wk_env.errors import InputError
+from wk_env.support.errors import InputError
 
 
 class WeightedKServerVectorEnv(VectorEnv):

@@ -4,11 +4,11 @@ import colorsys
 
 import numpy as np
 
-from wk_env.dynamics import PARKED
-from wk_env.instance import Instance
 from wk_env.observation import NO_REQUEST
-from wk_env.policy import State
-from wk_env.timeline import positions_at
+from wk_env.problem.dynamics import PARKED
+from wk_env.problem.instance import Instance
+from wk_env.problem.policy import State
+from wk_env.problem.timeline import positions_at
 
 _SHOWN_REQUESTS, _CELL_WIDTH = 64, 8
 _WHITE, _GREY, _BLACK = (255, 255, 255), (225, 225, 225), (0, 0, 0)

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wk_env.compiled import helper, kernel
-from wk_env.labels import scramble
+from wk_env.problem.labels import scramble
+from wk_env.support.compiled import compiled_in_place, inlined
 
 
 class Keys(NamedTuple):
@@ -50,7 +50,7 @@ def _reserve(array: np.ndarray, size: int) -> None:
         array.resize(size + size // 4, refcheck=False)  # In place, so that memory does not briefly double.
 
 
-@helper
+@inlined
 def _home(key: np.ndarray, table: np.ndarray) -> np.int64:
     value = np.uint64(0xCBF29CE484222325)
     for byte in key:
@@ -58,7 +58,7 @@ def _home(key: np.ndarray, table: np.ndarray) -> np.int64:
     return np.int64(scramble(value) & np.uint64(len(table) - 1))
 
 
-@helper
+@inlined
 def _equal(first: np.ndarray, second: np.ndarray) -> bool:
     index = len(first) - 1 if len(first) == len(second) else -2
     while index >= 0 and first[index] == second[index]:
@@ -66,7 +66,7 @@ def _equal(first: np.ndarray, second: np.ndarray) -> bool:
     return index == -1
 
 
-@kernel
+@compiled_in_place
 def _intern(
     arena: np.ndarray, bounds: np.ndarray, table: np.ndarray, count: int, keys: Keys, labels: np.ndarray
 ) -> int:
@@ -84,7 +84,7 @@ def _intern(
     return count
 
 
-@kernel
+@compiled_in_place
 def _rebuild(arena: np.ndarray, bounds: np.ndarray, table: np.ndarray, count: int) -> None:
     for label in range(count):
         slot = _home(arena[bounds[label] : bounds[label + 1]], table)

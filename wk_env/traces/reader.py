@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from wk_env.errors import InputError, check_choice, check_integer
-from wk_env.storage import PathLike
+from wk_env.support.errors import InputError, check_choice, check_integer
+from wk_env.support.storage import PathLike
 from wk_env.traces import binary, source
 from wk_env.traces.interning import Interner, Keys
 from wk_env.traces.layout import detect_layout

@@ -9,7 +9,7 @@ from collections.abc import Generator, Iterator
 from pathlib import Path
 from typing import IO
 
-from wk_env.errors import InputError
+from wk_env.support.errors import InputError
 
 CHUNK = 1 << 20
 MAX_LINE_BYTES = 1 << 20

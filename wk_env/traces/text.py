@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from wk_env.compiled import compiled
+from wk_env.support.compiled import compiled
 from wk_env.traces.interning import Keys
 from wk_env.traces.layout import Layout, dialect, without_empty_end
 from wk_env.traces.source import TraceError

@@ -3,7 +3,7 @@
 import dataclasses
 from typing import Any
 
-from wk_env.errors import InputError, check_choice
+from wk_env.support.errors import InputError, check_choice
 from wk_env.workloads.base import DEFAULT_FLEET, Workload
 from wk_env.workloads.hard import GapRecursive, GapTwoClass, VertexCover
 from wk_env.workloads.mixtures import Assorted, Mixed

@@ -4,9 +4,9 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from wk_env.errors import InputError, UnsupportedError, check_choice, check_integer
-from wk_env.fleet import Fleet
-from wk_env.instance import Instance
+from wk_env.problem.fleet import Fleet
+from wk_env.problem.instance import Instance
+from wk_env.support.errors import InputError, UnsupportedError, check_choice, check_integer
 
 DEFAULT_FLEET = "2@10,2@1"
 STREAMS = ("train", "validation", "test")

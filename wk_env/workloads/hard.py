@@ -7,9 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from wk_env.errors import InputError, check_integer
-from wk_env.fleet import Fleet
-from wk_env.labels import label_ids
+from wk_env.problem.fleet import Fleet
+from wk_env.problem.labels import label_ids
+from wk_env.support.errors import InputError, check_integer
 from wk_env.workloads.base import Workload, check_size
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from wk_env.errors import check_integer
+from wk_env.support.errors import check_integer
 from wk_env.workloads.base import Workload
 from wk_env.workloads.synthetic import Bursts, Crowd, Drift, Habits, Markov, Revisit, Scan, Synthetic, Zipf
 

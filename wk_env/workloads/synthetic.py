@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from wk_env.errors import check_integer, check_number
+from wk_env.support.errors import check_integer, check_number
 from wk_env.workloads.base import Workload, check_at_most, check_size
 
 

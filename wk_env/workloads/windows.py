@@ -4,8 +4,8 @@ from collections.abc import Hashable, Iterable
 
 import numpy as np
 
-from wk_env.errors import check_integer
-from wk_env.labels import label_ids
+from wk_env.problem.labels import label_ids
+from wk_env.support.errors import check_integer
 from wk_env.workloads.base import Workload, check_at_most
 
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wk_env.compiled import helper, kernel
+from wk_env.support.compiled import compiled_in_place, inlined
 
 PARKED = -1
 NOBODY = -1
@@ -22,7 +22,7 @@ def new_board(positions: np.ndarray, num_points: int) -> Board:
     return board
 
 
-@kernel
+@compiled_in_place
 def set_up(board: Board, positions: np.ndarray) -> None:
     board.holder[:] = NOBODY
     for server in range(len(positions)):
@@ -31,7 +31,7 @@ def set_up(board: Board, positions: np.ndarray) -> None:
             _put(board, server, positions[server])
 
 
-@helper
+@inlined
 def serve(board: Board, point: int, choice: int) -> int:
     """Serve a request and return the server that did. On a hit nothing moves, and on a miss `choice` does."""
     if board.holder[point] != NOBODY:
@@ -41,14 +41,14 @@ def serve(board: Board, point: int, choice: int) -> int:
     return choice
 
 
-@helper
+@inlined
 def _put(board: Board, server: int, point: int) -> None:
     board.position[server] = point
     board.below[server] = board.holder[point]
     board.holder[point] = server
 
 
-@helper
+@inlined
 def _lift(board: Board, server: int) -> None:
     point = board.position[server]
     if point == PARKED:

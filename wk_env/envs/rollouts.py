@@ -1,22 +1,26 @@
 """Run a policy over a whole instance."""
 
-from typing import Protocol, runtime_checkable
+from abc import ABC, abstractmethod
 
 import numpy as np
 
-from wk_env.checker import Run, check_schedule
 from wk_env.envs.episodes import Episodes
-from wk_env.errors import InputError, check_integer
-from wk_env.fleet import Augmentation, Fleet
-from wk_env.instance import Instance
-from wk_env.policy import Policy, check_policy
+from wk_env.problem.checker import Run, check_schedule
+from wk_env.problem.fleet import Augmentation, Fleet
+from wk_env.problem.instance import Instance
+from wk_env.problem.policy import Policy, check_policy
+from wk_env.support.errors import InputError, check_integer
 
 
-@runtime_checkable
-class FastPolicy(Protocol):
-    """A policy that can serve a whole instance in one call, with the decisions that stepping it would give."""
+class ServesWholeInstances(ABC):
+    """A policy declares by this base class that it can serve an instance in one call, deciding as stepping it would.
 
-    def serve_instance(self, instance: Instance, fleet: Fleet, seed: int) -> np.ndarray: ...
+    That call sees the future, so it is used only while `reset` and `act` are the very ones that it was written for.
+    """
+
+    @abstractmethod
+    def serve_instance(self, instance: Instance, fleet: Fleet, seed: int) -> np.ndarray:
+        """The server that serves each request."""
 
 
 def rollout(policy: Policy, instance: Instance, augmentation: Augmentation = 1, seed: int = 0) -> Run:
@@ -29,9 +33,19 @@ def rollout(policy: Policy, instance: Instance, augmentation: Augmentation = 1, 
 
 
 def schedule_of(policy: Policy, instance: Instance, fleet: Fleet, seed: int) -> np.ndarray:
-    if isinstance(policy, FastPolicy):
+    if isinstance(policy, ServesWholeInstances) and _is_unaltered(policy):
         return policy.serve_instance(instance, fleet, seed)
     return step_through(policy, instance, fleet, seed)
+
+
+def _is_unaltered(policy: ServesWholeInstances) -> bool:
+    """Whether neither a subclass nor the object itself has replaced a method of the class that made the declaration."""
+    kind = type(policy)
+    declaring = next((each for each in kind.__mro__ if ServesWholeInstances in each.__bases__), None)
+    return declaring is not None and all(
+        getattr(getattr(policy, name), "__func__", None) is getattr(declaring, name)
+        for name in ("reset", "act", "serve_instance")
+    )
 
 
 def step_through(policy: Policy, instance: Instance, fleet: Fleet, seed: int) -> np.ndarray:

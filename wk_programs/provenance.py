@@ -9,7 +9,10 @@ from typing import Any
 
 import wk_env
 
-_LIBRARIES = ("numpy", "numba", "scipy", "gymnasium", "cvxpy", "highspy", "torch", "stable-baselines3")
+_LIBRARIES = (
+    *("numpy", "numba", "llvmlite", "scipy", "gymnasium", "cvxpy", "highspy"),
+    *("torch", "stable-baselines3", "pytorch-optimizer"),
+)
 
 
 def versions() -> dict[str, str]:

@@ -4,8 +4,8 @@ from collections.abc import Hashable, Iterable, Mapping, Set
 
 import numpy as np
 
-from wk_env.compiled import compiled, helper
-from wk_env.errors import InputError
+from wk_env.support.compiled import compiled, inlined
+from wk_env.support.errors import InputError
 
 
 def label_ids(ids: Iterable[Hashable], first: Iterable[Hashable] = ()) -> tuple[np.ndarray, np.ndarray]:
@@ -29,7 +29,7 @@ def label_ids(ids: Iterable[Hashable], first: Iterable[Hashable] = ()) -> tuple[
     return head, tail
 
 
-@helper
+@inlined
 def scramble(value: np.uint64) -> np.uint64:
     """The SplitMix64 finaliser: a bijection that spreads every input bit over the output."""
     value = (value ^ (value >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from wk_env.fleet import Fleet
-from wk_env.instance import Instance
+from wk_env.problem.fleet import Fleet
+from wk_env.problem.instance import Instance
 
 
 def positions_at(instance: Instance, fleet: Fleet, servers: np.ndarray, times: np.ndarray) -> np.ndarray:

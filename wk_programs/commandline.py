@@ -7,29 +7,14 @@ import typer
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn, TimeRemainingColumn
 
-from wk_env.errors import InputError
+from wk_env.support.errors import InputError
 
-_TRACES, _PARALLEL = "Reading traces", "Running in parallel"
+_PARALLEL = "Running in parallel"
 _MANY_VALUES = ("--trace", "--instance")
 
 TraceFlag = Annotated[
     list[str] | None, typer.Option("--trace", metavar="PATH...", help="Trace files, or folders of them.")
 ]
-ColumnFlag = Annotated[
-    str | None, typer.Option(help="The column of the ids: a name, or an index from 0.", rich_help_panel=_TRACES)
-]
-FormatFlag = Annotated[
-    str | None,
-    typer.Option(
-        help="text, csv, tsv, npy, oracleGeneral, twitter or msr. Detected if absent.", rich_help_panel=_TRACES
-    ),
-]
-HeaderFlag = Annotated[
-    bool | None,
-    typer.Option("--header/--no-header", help="Whether the first row is a header.", rich_help_panel=_TRACES),
-]
-LimitFlag = Annotated[int | None, typer.Option(help="Read at most so many requests a file.", rich_help_panel=_TRACES)]
-OffsetFlag = Annotated[int | None, typer.Option(help="Skip so many requests of each file.", rich_help_panel=_TRACES)]
 JobsFlag = Annotated[int, typer.Option(help="The number of local processes.", rich_help_panel=_PARALLEL)]
 SchedulerFlag = Annotated[
     str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.", rich_help_panel=_PARALLEL)

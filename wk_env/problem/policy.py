@@ -6,9 +6,9 @@ from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 
-from wk_env.dynamics import NOBODY
-from wk_env.errors import InputError
-from wk_env.fleet import Fleet
+from wk_env.problem.dynamics import NOBODY
+from wk_env.problem.fleet import Fleet
+from wk_env.support.errors import InputError
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from wk_env.dynamics import PARKED
-from wk_env.errors import InputError
-from wk_env.fleet import Fleet
-from wk_env.labels import label_ids
-from wk_env.storage import Format, PathLike
+from wk_env.problem.dynamics import PARKED
+from wk_env.problem.fleet import Fleet
+from wk_env.problem.labels import label_ids
+from wk_env.support.errors import InputError
+from wk_env.support.storage import Format, PathLike
 
 _FORMAT = Format("instance", 1)
 

@@ -10,7 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
-from wk_env.errors import InputError, check_integer, check_number, is_finite_number
+from wk_env.support.errors import InputError, check_integer, check_number, is_finite_number
 
 Augmentation = float | str | Sequence[float]
 

@@ -10,7 +10,7 @@ from concurrent.futures.process import BrokenProcessPool
 from dataclasses import dataclass
 from typing import TypeVar
 
-from wk_env.errors import InputError, UnsupportedError, check_integer
+from wk_env.support.errors import InputError, UnsupportedError, check_integer
 
 Job = TypeVar("Job")
 Result = TypeVar("Result")

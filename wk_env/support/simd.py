@@ -14,7 +14,7 @@ from llvmlite import ir
 from numba.core import cgutils
 from numba.extending import lower_builtin, type_callable
 
-from wk_env.compiled import Function
+from wk_env.support.compiled import Function
 
 LANES = 8
 Lanes = tuple[np.float32, ...]

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from wk_env.arrays import copy_into
-from wk_env.compiled import kernel
-from wk_env.dynamics import NOBODY, Board, new_board, serve
 from wk_env.observation import NUM_FEATURES, Constants, History, constants_for, new_history, observe, record
-from wk_env.policy import Policy, State, check_action
+from wk_env.problem.dynamics import NOBODY, Board, new_board, serve
+from wk_env.problem.policy import Policy, State, check_action
+from wk_env.support.arrays import copy_into
+from wk_env.support.compiled import compiled_in_place
 
 
 class Shadow:
@@ -38,12 +38,12 @@ class Shadow:
         return State(self._time, request, holder, positions, rows, self._fleet, self._base_fleet)
 
 
-@kernel
+@compiled_in_place
 def _serve(board: Board, history: History, constants: Constants, point: int, server: int) -> None:
     record(history, constants, point, board.holder[point] == NOBODY)
     serve(board, point, server)
 
 
-@kernel
+@compiled_in_place
 def _observe(board: Board, history: History, constants: Constants, request: int, rows: np.ndarray) -> None:
     observe(board, history, constants, request, rows)

@@ -13,7 +13,7 @@ from typing import IO, Any
 
 import numpy as np
 
-from wk_env.errors import InputError
+from wk_env.support.errors import InputError
 
 PathLike = str | os.PathLike[str]
 

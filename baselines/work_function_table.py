@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from wk_env import Fleet
-from wk_env.compiled import helper, kernel
+from wk_env.support.compiled import compiled_in_place, inlined
 
 
 class Space(NamedTuple):
@@ -92,7 +92,7 @@ def _space(fleet: Fleet, num_places: int) -> Space:
     return Space(np.array(fleet.weights), counts, sizes, strides, offsets, np.hstack([t.swapped for t in tables]))
 
 
-@helper
+@inlined
 def _best_move(space: Space, values: np.ndarray, configuration: int, request: int) -> tuple[float, int]:
     """The new value of a configuration, and the member (class + classes * rank) that stands on the request for it."""
     best, best_member = np.inf, 0
@@ -108,7 +108,7 @@ def _best_move(space: Space, values: np.ndarray, configuration: int, request: in
     return best, best_member
 
 
-@kernel
+@compiled_in_place
 def _update(space: Space, values: np.ndarray, requests: np.ndarray) -> None:
     # In place, because the values that are read belong to configurations that hold the request, and those stay.
     for request in requests:
@@ -116,7 +116,7 @@ def _update(space: Space, values: np.ndarray, requests: np.ndarray) -> None:
             values[configuration] = _best_move(space, values, configuration, request)[0]
 
 
-@kernel
+@compiled_in_place
 def _solve(space: Space, values: np.ndarray, requests: np.ndarray, moves: np.ndarray, classes: np.ndarray) -> None:
     for time, request in enumerate(requests):
         for configuration in range(len(values)):

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 from gymnasium.envs.registration import load_env_creator
 
-from wk_env.errors import InputError, check_choice, check_number
-from wk_env.instance import Instance
+from wk_env.problem.instance import Instance
+from wk_env.support.errors import InputError, check_choice, check_number
 
 REWARDS = ("ratio", "cost", "excess")
 DENOMINATORS = ("lower", "upper", "rounded", "exact")

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 import numpy.typing as npt
 
-from wk_env.compiled import compiled
-from wk_env.errors import InputError
-from wk_env.fleet import Fleet
-from wk_env.instance import Instance
+from wk_env.problem.fleet import Fleet
+from wk_env.problem.instance import Instance
+from wk_env.support.compiled import compiled
+from wk_env.support.errors import InputError
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,0 +1,14 @@
+"""Flags that several commands share."""
+
+from typing import Annotated
+
+from typer import Option
+
+POLICY_HELP = "A built-in name, a run folder, file.py:Name or module:Name. The prefixes guard: and pow2: wrap it."
+FleetFlag = Annotated[str | None, Option(help="The base fleet as COUNT@WEIGHT,... such as 2@10,2@1.")]
+WorkloadFlag = Annotated[list[str] | None, Option(help="A built-in workload, as in zipf or zipf:points=200.")]
+InstanceFlag = Annotated[list[str] | None, Option(metavar="PATH...", help="Saved instance files, or folders of them.")]
+OverwriteFlag = Annotated[bool, Option("--overwrite", help="Replace results that are already there.")]
+SeedFlag = Annotated[int, Option(help="The first seed.")]
+
+

@@ -1,0 +1,1 @@
+"""Code that knows nothing of the problem: errors, files and compilation."""

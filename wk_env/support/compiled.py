@@ -1,0 +1,69 @@
+"""The decorators through which all code is compiled with Numba.
+
+| Decorator           | Who calls the function | May it allocate arrays? |
+|---------------------|------------------------|-------------------------|
+| `compiled`          | Python                 | yes                     |
+| `compiled_in_place` | Python, compiled code  | no                      |
+| `inlined`           | compiled code          | no                      |
+
+Compiled code checks no bounds, so input is validated before it.
+"""
+
+import functools
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.extending import register_jitable
+
+from wk_env.support.compile_cache import CompileCache
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Without the runtime (`_nrt`) a function cannot allocate, and skips the atomic reference counting that would
+# otherwise dominate small functions over tuples of arrays.
+NO_ALLOCATION: dict[str, Any] = {"_nrt": False, "error_model": "numpy"}
+
+
+def compiled(function: Function) -> Function:
+    """Compile a function that may allocate arrays."""
+    return _cached(function, error_model="numpy")
+
+
+def compiled_in_place(function: Function) -> Function:
+    """Compile a function that only works on the arrays it is given."""
+    return _cached(function, **NO_ALLOCATION)
+
+
+def inlined(function: Function) -> Function:
+    """Let compiled code call a function that allocates nothing. Called from Python, it runs as plain Python."""
+    return cast(Function, register_jitable(forceinline=True, **NO_ALLOCATION)(function))
+
+
+def compiled_fixed_types(function: Function) -> Function:
+    """`compiled_in_place`, for a function whose arguments always have the types of its first call."""
+    return with_fixed_types(compiled_in_place(function))
+
+
+def with_fixed_types(function: Function) -> Function:
+    """A caller of a compiled function that looks up the types of its arguments once, and trusts them afterwards.
+
+    For tuples of arrays, that look-up takes longer than a whole step of the environment.
+    """
+    dispatcher: Any = function
+    entry_points: list[Callable[..., Any]] = [function] if numba.config.DISABLE_JIT else []
+
+    @functools.wraps(function, updated=())
+    def call(*arguments: Any) -> Any:
+        if not entry_points:
+            entry_points.append(dispatcher.compile(tuple(map(numba.typeof, arguments))))
+        return entry_points[0](*arguments)
+
+    return cast(Function, call)
+
+
+def _cached(function: Function, **options: Any) -> Function:
+    dispatcher = numba.njit(nogil=True, **options)(function)
+    if not numba.config.DISABLE_JIT:
+        dispatcher._cache = CompileCache(function)
+    return cast(Function, dispatcher)

@@ -1,0 +1,37 @@
+"""The flags that say how to read a trace, written once for every command that reads one."""
+
+import functools
+import inspect
+from collections.abc import Callable
+from typing import Annotated, Any
+
+from typer import Option
+
+_option = functools.partial(Option, rich_help_panel="Reading traces")
+_FLAGS: dict[str, Any] = {
+    "column": Annotated[str | None, _option(help="The column of the ids: a name, or an index from 0.")],
+    "format": Annotated[
+        str | None, _option(help="text, csv, tsv, npy, oracleGeneral, twitter or msr. Detected if absent.")
+    ],
+    "header": Annotated[bool | None, _option("--header/--no-header", help="Whether the first row is a header.")],
+    "limit": Annotated[int | None, _option(help="Read at most so many requests a file.")],
+    "offset": Annotated[int | None, _option(help="Skip so many requests of each file.")],
+}
+
+
+def with_reading_flags(command: Callable[..., None]) -> Callable[..., None]:
+    """Replace a command's parameter `reading` by the flags. It gets those that were given, by `ReadOptions`' names."""
+
+    @functools.wraps(command)
+    def with_flags(**arguments: Any) -> None:
+        given = {name: value for name in _FLAGS if (value := arguments.pop(name)) is not None}
+        command(**arguments, reading=given)
+
+    own = [each for name, each in inspect.signature(command).parameters.items() if name != "reading"]
+    flags = [
+        inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=flag)
+        for name, flag in _FLAGS.items()
+    ]
+    with_flags.__signature__ = inspect.Signature([*own, *flags])  # type: ignore[attr-defined]
+    with_flags.__annotations__ = {each.name: each.annotation for each in (*own, *flags)}
+    return with_flags
