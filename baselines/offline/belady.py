@@ -10,6 +10,7 @@ from baselines.heap import Heaps, new_heaps, place
 from baselines.offline.visits import Visits
 from wk_env import PARKED, Fleet, Instance, Run, check_schedule
 from wk_env.problem.dynamics import NOBODY, Board, new_board, serve
+from wk_env.problem.next_visits import NextVisits, next_visits
 from wk_env.support.compiled import compiled, compiled_in_place
 
 
@@ -18,7 +19,9 @@ def schedule_classes(instance: Instance, visits: Visits, classes: np.ndarray, fl
     fleet = fleet or instance.fleet
     positions = instance.start_positions(fleet)
     heaps = new_heaps(fleet.num_classes, fleet.num_servers)
-    servers = _belady(visits, classes.astype(np.int32), fleet.server_classes, positions.copy(), heaps)
+    classes = classes.astype(np.int32)
+    needs = _needs_by_class(visits, classes)
+    servers = _belady(visits.point, classes, needs, fleet.server_classes, positions.copy(), heaps)
     if fleet.num_classes > 1:
         _skip_needless_moves(new_board(positions, instance.num_points), visits.point, servers)
     return check_schedule(instance, servers[visits.of_request], fleet)
@@ -37,24 +40,29 @@ def _classes_of(run: Run, visits: Visits) -> np.ndarray:
     return classes
 
 
+def _needs_by_class(visits: Visits, classes: np.ndarray) -> NextVisits:
+    """When a class is next needed at a point. `first` has a row for each class."""
+    num_classes, num_points = len(visits.weights), len(visits.first)
+    if num_classes == 1:
+        return NextVisits(visits.following, visits.first[np.newaxis])
+    following, first = next_visits(classes * np.int64(num_points) + visits.point, num_classes * num_points)
+    return NextVisits(following, first.reshape(num_classes, num_points))
+
+
 @compiled
 def _belady(
-    visits: Visits, classes: np.ndarray, class_of: np.ndarray, position: np.ndarray, heaps: Heaps
+    points: np.ndarray, classes: np.ndarray, needs: NextVisits, class_of: np.ndarray, position: np.ndarray, heaps: Heaps
 ) -> np.ndarray:
-    never, shape = len(visits.point), (len(visits.weights), len(visits.first))
-    needed_at, next_need = np.full(shape, never, np.int32), np.empty(never, np.int32)
-    for visit in range(never - 1, -1, -1):
-        next_need[visit] = needed_at[classes[visit], visits.point[visit]]
-        needed_at[classes[visit], visits.point[visit]] = visit
-    holder = np.full(shape, NOBODY, np.int32)
+    never = len(points)
+    holder = np.full(needs.first.shape, NOBODY, np.int32)
     for server, j in enumerate(class_of):
         heaps.key[j, server] = 0.5 - never  # After any whose point is done with, so that no more are used than needed.
         if position[server] != PARKED and holder[j, position[server]] == NOBODY:
             holder[j, position[server]] = server
-            heaps.key[j, server] = -needed_at[j, position[server]]
+            heaps.key[j, server] = -needs.first[j, position[server]]
         place(heaps, j, server)
     servers = np.empty(never, np.int32)
-    for visit, point in enumerate(visits.point):
+    for visit, point in enumerate(points):
         j = classes[visit]
         server = holder[j, point]
         if server == NOBODY:
@@ -62,7 +70,7 @@ def _belady(
             if position[server] != PARKED and holder[j, position[server]] == server:
                 holder[j, position[server]] = NOBODY
             position[server], holder[j, point] = point, server
-        heaps.key[j, server] = -next_need[visit]
+        heaps.key[j, server] = -needs.following[visit]
         place(heaps, j, server)
         servers[visit] = server
     return servers

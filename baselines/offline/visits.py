@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from wk_env import PARKED, Instance
+from wk_env.problem.next_visits import next_visits
 from wk_env.support.compiled import compiled
 
 
@@ -21,7 +22,8 @@ class Visits(NamedTuple):
 
 def visits_of(instance: Instance) -> Visits:
     fleet = instance.fleet
-    point, following, first, of_request = _link(instance.requests, instance.num_points)
+    point, of_request = _drop_repeats(instance.requests)
+    following, first = next_visits(point, instance.num_points)
     useful = (instance.initial != PARKED) & (first[instance.initial] < len(point))
     starts = np.unique(np.stack([fleet.server_classes[useful], instance.initial[useful]]), axis=1)
     start_class, start_point = np.ascontiguousarray(starts)
@@ -30,14 +32,11 @@ def visits_of(instance: Instance) -> Visits:
 
 
 @compiled
-def _link(requests: np.ndarray, num_points: int) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+def _drop_repeats(requests: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     point, of_request, count = np.empty(len(requests), np.int32), np.empty(len(requests), np.int32), 0
     for time, request in enumerate(requests):
         if count == 0 or point[count - 1] != request:
             point[count] = request
             count += 1
         of_request[time] = count - 1
-    following, first = np.empty(count, np.int32), np.full(num_points, count, np.int32)
-    for visit in range(count - 1, -1, -1):
-        following[visit], first[point[visit]] = first[point[visit]], visit
-    return point[:count], following, first, of_request
+    return point[:count], of_request

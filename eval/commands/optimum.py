@@ -37,5 +37,3 @@ def optimum(
         print_verification(verify, gathered)
     else:
         print_brackets(gathered, time_limit, gap, method, exact=exact, save=save, overwrite=overwrite)
-
-

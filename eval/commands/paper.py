@@ -18,5 +18,3 @@ def paper(
     from eval.experiments.command import reproduce
 
     reproduce(out, quick=quick, seed=seed, overwrite=overwrite)
-
-

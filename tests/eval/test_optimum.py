@@ -1,0 +1,17 @@
+import re
+
+import numpy as np
+
+from eval.cli import main
+from tests.cases import FRACTIONAL
+
+
+def test_optimum_saves_and_verifies_without_a_solver(program, subprogram, tmp_path):
+    np.savetxt(tmp_path / "a.txt", FRACTIONAL[0].requests, fmt="%d")
+    source, proof = ("--fleet", FRACTIONAL[0].fleet, "--trace", tmp_path / "a.txt"), tmp_path / "proof.npz"
+    status, output, _ = program(main, "optimum", *source, "--exact", "--save", proof)
+    assert (status, re.findall(r"(?:lower|upper|exact) +([\d.]+)", output)) == (0, ["27.5", "28", "28"])
+    assert program(main, "optimum", *source, "--save", proof)[0] == 2
+    assert program(main, "optimum", *source, "--limit", 30, "--verify", proof)[0] == 2
+    script = "import sys; sys.modules['cvxpy'] = sys.modules['highspy'] = None; import eval.cli; eval.cli.main()"
+    assert "27.5 <= optimum <= 28" in subprogram("python", "-c", script, "optimum", "--verify", proof).stdout
