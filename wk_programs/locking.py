@@ -7,6 +7,7 @@ from pathlib import Path
 import filelock
 
 from wk_env.support.errors import InputError
+from wk_programs.commandline import warn
 
 _LOCK_FILE = ".lock"
 
@@ -15,23 +16,30 @@ _LOCK_FILE = ".lock"
 def locked(folder: Path) -> Iterator[None]:
     """Create the folder and hold it. The operating system frees the lock when the process ends, however it ends.
 
-    A folder that was created here and is still empty afterwards is removed again, so that bad input leaves nothing.
+    Folders that were created here and are still empty afterwards are removed again, so that bad input leaves nothing.
     """
-    if folder.exists() and not folder.is_dir():
-        raise InputError(f"--out {folder} is a file, not a folder.")
-    is_new, lock = not folder.exists(), filelock.FileLock(folder / _LOCK_FILE, blocking=False)
+    lock = filelock.FileLock(folder / _LOCK_FILE, blocking=False)
     try:
+        if folder.exists() and not folder.is_dir():
+            raise InputError(f"--out {folder} is a file, not a folder.")
+        created = [path for path in (folder, *folder.parents) if not path.exists()]
         folder.mkdir(parents=True, exist_ok=True)
         lock.acquire()
     except filelock.Timeout:
         raise InputError(f"Another command is writing to {folder}. Wait for it, or choose another --out.") from None
+    except NotImplementedError:  # Some network file systems have no locks.
+        warn(f"Warning: {folder} cannot be locked. Make sure that no other command writes to it.")
     except OSError as error:
         raise InputError(f"Cannot write to {folder}: {error.strerror or error}.") from error
     try:
         yield
     finally:
-        if is_new and [path.name for path in folder.glob("*")] == [_LOCK_FILE]:
-            with contextlib.suppress(OSError):  # Windows cannot remove a file that is open.
+        is_unused = bool(created) and [path.name for path in folder.glob("*")] == [_LOCK_FILE]
+        if is_unused:
+            # Once the lock is released, the file may be another command's. Windows deletes it on release.
+            with contextlib.suppress(OSError):
                 (folder / _LOCK_FILE).unlink()
-                folder.rmdir()
         lock.release()
+        with contextlib.suppress(OSError):
+            for path in created if is_unused else ():
+                path.rmdir()

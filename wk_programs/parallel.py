@@ -11,9 +11,12 @@ from dataclasses import dataclass
 from typing import TypeVar
 
 from wk_env.support.errors import InputError, UnsupportedError, check_integer
+from wk_programs.memory import out_of_memory_message
 
 Job = TypeVar("Job")
 Result = TypeVar("Result")
+
+_WHY_WORKERS_DIE = "The usual causes are a crash, or the system ending a process that has run out of memory."
 
 
 @dataclass(frozen=True)
@@ -46,7 +49,7 @@ def _attempt(function: Callable[[Job], Result], job: Job) -> Result | Failure:
     except InputError as error:
         return Failure(str(error), isinstance(error, UnsupportedError), is_bad_input=True)
     except (Exception, SystemExit) as error:
-        return Failure(f"{type(error).__name__}: {error}")
+        return Failure(out_of_memory_message(error) or f"{type(error).__name__}: {error}")
 
 
 def _on_cores(
@@ -68,7 +71,7 @@ def _on_cores(
     # A worker that dies breaks the whole pool. Halving what is left finds the job that did it.
     left = [jobs[index] for index in sorted(unfinished)]
     if left and len(jobs) == 1:
-        yield left[0], Failure("its worker process died")
+        yield left[0], Failure(f"Its worker process died. {_WHY_WORKERS_DIE}")
     else:
         for half in filter(None, (left[: len(left) // 2], left[len(left) // 2 :])):
             yield from _on_cores(function, half, processes)
@@ -102,6 +105,11 @@ def _on_cluster(
         for future in distributed.as_completed(futures, loop=client.loop):
             try:
                 result = future.result()
+            except distributed.KilledWorker:
+                result = Failure(f"Every worker that tried it died. {_WHY_WORKERS_DIE}")
             except Exception as error:
-                result = Failure(f"the cluster could not run it: {type(error).__name__}: {error}")
+                result = Failure(
+                    f"The cluster could not run it ({type(error).__name__}: {error}). The scheduler and every "
+                    "worker need the same version of wk-env as this program."
+                )
             yield futures[future], result
