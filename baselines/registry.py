@@ -2,16 +2,22 @@
 
 import os
 from collections.abc import Callable
-from functools import partial
 from pathlib import Path
 from typing import Any
 
 from baselines.learned.inference import LearnedPolicy
 from baselines.learned.model_policy import is_model, policy_of_model
 from baselines.learned.run_folder import load_weights
-from baselines.online import rules
+from baselines.online.balance import Balance
+from baselines.online.fifo import Fifo
+from baselines.online.greedy_dual import GreedyDual
 from baselines.online.guard import Guard
+from baselines.online.harmonic import Harmonic
+from baselines.online.light_lru import LightLru
+from baselines.online.lru import Lru
+from baselines.online.marking import Marking
 from baselines.online.primal_dual import PrimalDual
+from baselines.online.random import Random
 from baselines.online.ski_rental import SkiRental
 from baselines.online.work_function import WorkFunctionPolicy
 from baselines.user_code import is_user_code, load_user_object
@@ -22,14 +28,14 @@ from wk_env.support.errors import check_choice
 
 _BUILT_IN: dict[str, Callable[[], Policy]] = {
     "primal-dual": PrimalDual,
-    "lru": partial(rules.Rule, rules.lru),
-    "fifo": partial(rules.Rule, rules.fifo),
-    "light-lru": partial(rules.Rule, rules.light_lru),
-    "random": partial(rules.Rule, rules.random),
-    "marking": partial(rules.Rule, rules.marking),
-    "harmonic": partial(rules.Rule, rules.harmonic),
-    "balance": partial(rules.Rule, rules.balance),
-    "greedy-dual": partial(rules.Rule, rules.greedy_dual),
+    "lru": Lru,
+    "fifo": Fifo,
+    "light-lru": LightLru,
+    "random": Random,
+    "marking": Marking,
+    "harmonic": Harmonic,
+    "balance": Balance,
+    "greedy-dual": GreedyDual,
     "ski-rental": SkiRental,
     "work-function": WorkFunctionPolicy,
     "pretrained": lambda: LearnedPolicy(load_weights("pretrained")),

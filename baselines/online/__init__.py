@@ -1,1 +1,1 @@
-"""Online policies."""
+"""Online policies, one to a file. What several of them share is in `parts`."""

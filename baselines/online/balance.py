@@ -1,0 +1,34 @@
+"""Balance: move the server whose total cost would be least after the move."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from baselines.compiled_policy import CompiledPolicy, Setting
+from baselines.online.parts.server_order import ServerOrder, class_of, least_with_weight, make_newest, new_server_order
+from wk_env.problem.dynamics import NOBODY, Board
+from wk_env.support.compiled import inlined
+
+
+class BalanceMemory(NamedTuple):
+    order: ServerOrder  # by last move, which within a class is also by cost
+    weights: np.ndarray  # float64 (classes,)
+    paid: np.ndarray  # float64 (servers,)
+
+
+@inlined
+def balance(memory: BalanceMemory, board: Board, point: int) -> int:
+    if board.holder[point] != NOBODY:
+        return board.holder[point]
+    server = least_with_weight(memory.order, memory.paid, memory.weights)
+    memory.paid[server] += memory.weights[class_of(memory.order, server)]
+    return make_newest(memory.order, server)
+
+
+class Balance(CompiledPolicy):
+    deterministic = True
+    choose = staticmethod(balance)
+
+    def new_memory(self, setting: Setting, num_points: int) -> BalanceMemory:
+        fleet = setting.fleet
+        return BalanceMemory(new_server_order(setting), np.array(fleet.weights), paid=np.zeros(fleet.num_servers))

@@ -1,0 +1,48 @@
+"""Harmonic: move each server with probability proportional to the inverse of its weight.
+
+It draws a class first, and takes a parked server of that class while there is one.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from baselines.compiled_policy import CompiledPolicy, Setting
+from baselines.online.parts.random_stream import integer, new_stream, uniform
+from baselines.online.parts.server_order import ServerOrder, make_newest, new_server_order, oldest_in_class
+from wk_env.problem.dynamics import NOBODY, PARKED, Board
+from wk_env.support.compiled import inlined
+
+
+class HarmonicMemory(NamedTuple):
+    order: ServerOrder  # finds a parked server
+    odds: np.ndarray  # float64 (classes,): the number of servers over their weight
+    class_starts: np.ndarray  # int64 (classes + 1,)
+    stream: np.ndarray
+
+
+@inlined
+def harmonic(memory: HarmonicMemory, board: Board, point: int) -> int:
+    if board.holder[point] != NOBODY:
+        return board.holder[point]
+    chosen, total = 0, 0.0
+    for j, odds in enumerate(memory.odds):
+        total += odds
+        if uniform(memory.stream) * total < odds:
+            chosen = j
+    server = oldest_in_class(memory.order, chosen)
+    if board.position[server] != PARKED:
+        server = integer(memory.stream, memory.class_starts[chosen], memory.class_starts[chosen + 1])
+    return make_newest(memory.order, server)
+
+
+class Harmonic(CompiledPolicy):
+    choose = staticmethod(harmonic)
+
+    def new_memory(self, setting: Setting, num_points: int) -> HarmonicMemory:
+        return HarmonicMemory(
+            order=new_server_order(setting),
+            odds=np.divide(setting.fleet.counts, setting.fleet.weights),
+            class_starts=np.array(setting.fleet.class_starts),
+            stream=new_stream(setting.seed),
+        )

@@ -1,0 +1,20 @@
+"""LRU among the lightest servers only. The others never move."""
+
+from baselines.compiled_policy import CompiledPolicy, Setting
+from baselines.online.parts.server_order import ServerOrder, make_newest, new_server_order, oldest_in_class
+from wk_env.problem.dynamics import NOBODY, Board
+from wk_env.support.compiled import inlined
+
+
+@inlined
+def light_lru(order: ServerOrder, board: Board, point: int) -> int:
+    server, lightest = board.holder[point], len(order.queues.length) - 1
+    return make_newest(order, oldest_in_class(order, lightest) if server == NOBODY else server)
+
+
+class LightLru(CompiledPolicy):
+    deterministic = True
+    choose = staticmethod(light_lru)
+
+    def new_memory(self, setting: Setting, num_points: int) -> ServerOrder:
+        return new_server_order(setting)
