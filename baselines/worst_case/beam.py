@@ -1,0 +1,211 @@
+"""A beam search for requests that cost a policy much and the optimum little.
+
+A turn of the adversary is a miss, which a run of hits may precede: hits cost the policy nothing, but can mislead it
+about which points are popular. A line of play scores the policy's cost, less the ratio aimed at times an outlook on
+the optimum. The outlook lies between the minimum of the work function and its mean, since the minimum alone does not
+show that the optimum is about to rise.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from baselines.worst_case.replicas import TURN, Outcomes, Replicas, copy_row, requests_of
+from baselines.worst_case.running_optimum import Updates, update_work
+from wk_env import PARKED
+from wk_env.support.compiled import compiled_in_place, inlined
+
+
+class Style(NamedTuple):
+    width: int  # lines of play that are kept after each turn
+    ratio: float  # the ratio aimed at
+    foresight: float  # the share of the work function's mean in the outlook
+    runs: int  # random runs of hits that are tried on each line, besides none
+    longest_run: int
+    request_price: float  # what a request takes from the score, so that runs do not use up the sequence for nothing
+    run_memory: float  # from 0 to 1: how long lines that differ only in their runs count as different
+
+
+_LINE = np.dtype(
+    [
+        ("parent", "i4"),  # its place among the lines that were kept a turn earlier
+        ("length", "i4"),
+        ("points_seen", "i4"),
+        ("cost", "f8"),
+        ("optimum", "f8"),
+        ("score", "f8"),
+        ("run_digest", "f8"),
+        ("digest", "f8"),  # equal for lines that have reached the same situation
+    ]
+)
+
+
+class _Generation(NamedTuple):
+    turns: np.ndarray  # TURN (lines,): the last turn of each line
+    lines: np.ndarray  # _LINE (lines,)
+    work: np.ndarray  # float64 (lines, configurations)
+
+
+class _Ending(NamedTuple):
+    ratio: float
+    depth: int
+    parent: int
+    turn: np.void
+
+
+def beam_search(
+    replicas: Replicas, updates: Updates, length: int, style: Style, rng: np.random.Generator, policy_seed: int
+) -> list[np.ndarray]:
+    """The worst sequence that goes on to the end, and the worst of all. The last request is repeated to fill them."""
+    points, configurations = len(updates.missing), len(updates.start)
+    room = style.width * (style.runs + 1) * points
+    old, new = (
+        _Generation(np.zeros(room, TURN), np.zeros(room, _LINE), np.empty((room, configurations))) for _ in range(2)
+    )
+    replicas.restart(policy_seed)
+    outcomes = replicas.play(old.turns[:1])
+    old.work[0] = updates.start
+    update_work(updates, old.work[0], 0)
+    old.lines["length"], old.lines["points_seen"], old.lines["cost"] = 1, 1, outcomes.costs[0]
+    digest_weights = rng.random(configurations), rng.random((outcomes.positions.shape[1], points + 1))
+    kept = np.zeros(1, np.int64)
+    trail = [(old.turns[:1].copy(), np.zeros(1, np.int32))]
+    worst = _Ending(outcomes.costs[0] / old.work[0].min(), 0, 0, old.turns[0].copy())
+    worst_finished = worst._replace(ratio=0.0)
+    while len(kept):
+        coins = rng.random((len(kept), style.runs + 1, 4))
+        count = _propose(old, kept, outcomes.positions, coins, style.longest_run, points, length, new)
+        if count == 0:  # The policy covers every point.
+            break
+        outcomes = replicas.play(new.turns[:count])
+        best, best_finished = _rate(old, new, outcomes, updates, style, length, *digest_weights)
+        worst = _worse_of(worst, new, best, len(trail))
+        worst_finished = _worse_of(worst_finished, new, best_finished, len(trail))
+        order = new.lines["score"][:count].argsort()
+        kept = order[: _keep_distinct(new.lines, order, style.width, length)]
+        trail.append((new.turns.take(kept), new.lines["parent"][kept]))
+        old, new = new, old
+    return [_requests_up_to(ending, trail, length) for ending in (worst_finished, worst)]
+
+
+def _worse_of(ending: _Ending, generation: _Generation, index: int, depth: int) -> _Ending:
+    if index < 0:
+        return ending
+    line = generation.lines[index]
+    ratio = line["cost"] / line["optimum"]
+    return _Ending(ratio, depth, line["parent"], generation.turns[index].copy()) if ratio > ending.ratio else ending
+
+
+def _requests_up_to(ending: _Ending, trail: list[tuple[np.ndarray, np.ndarray]], length: int) -> np.ndarray:
+    backwards, place = [ending.turn], ending.parent
+    for turns, parents in reversed(trail[: ending.depth]):
+        backwards.append(turns[place])
+        place = parents[place]
+    requests = [request for turn in reversed(backwards) for request in requests_of(turn)]
+    return np.pad(requests, (0, length - len(requests)), "edge")
+
+
+@compiled_in_place
+def _propose(
+    old: _Generation,
+    kept: np.ndarray,
+    positions: np.ndarray,
+    coins: np.ndarray,
+    longest_run: int,
+    points: int,
+    length: int,
+    new: _Generation,
+) -> int:
+    """Write the turns to try next, and return how many there are."""
+    count = 0
+    for parent in range(len(kept)):
+        source = kept[parent]
+        line, held, last = old.lines[source], positions[source], old.turns[source].request
+        for run in range(coins.shape[1]):
+            coin = coins[parent, run]
+            hits = min(int((longest_run + 1.0) ** coin[0]), length - line.length - 1) if run else 0
+            first = _held_point(held, last, coin[1])
+            second = first if coin[2] < 0.5 else _held_point(held, last, coin[3])
+            for request in range(min(line.points_seen + 1, points)):
+                if not _holds(held, request):
+                    turn = new.turns[count]
+                    turn.source, turn.hits, turn.request = source, hits, request
+                    turn.hit_points[0], turn.hit_points[1] = first, second
+                    new.lines[count].parent = parent
+                    count += 1
+    return count
+
+
+@inlined
+def _held_point(held: np.ndarray, last: int, coin: float) -> int:
+    """A covered point. The last request is the likeliest, as repeating it is free for the optimum too."""
+    server = int(coin * (len(held) + 1))
+    return last if server == len(held) or held[server] == PARKED else held[server]
+
+
+@inlined
+def _holds(held: np.ndarray, point: int) -> bool:
+    found = False
+    for each in held:
+        found |= each == point
+    return found
+
+
+@compiled_in_place
+def _rate(
+    old: _Generation,
+    new: _Generation,
+    outcomes: Outcomes,
+    updates: Updates,
+    style: Style,
+    length: int,
+    work_weights: np.ndarray,
+    position_weights: np.ndarray,
+) -> tuple[int, int]:
+    """Fill in the new lines. Return the one of largest ratio, and the same among those at full length, or -1."""
+    best, best_finished, best_ratio, best_finished_ratio = -1, -1, 0.0, 0.0
+    for index in range(len(outcomes.costs)):
+        turn, line, work = new.turns[index], new.lines[index], new.work[index]
+        before = old.lines[turn.source]
+        copy_row(old.work[turn.source], work)
+        previous = old.turns[turn.source].request
+        for step in range(turn.hits + 1):
+            point = turn.request if step == turn.hits else turn.hit_points[step % 2]
+            if point != previous:
+                update_work(updates, work, point)
+            previous = point
+        least, total, digest = np.inf, 0.0, 0.0
+        for value in work:
+            least, total = value if value < least else least, total + value
+        for configuration in range(len(work)):
+            digest += (work[configuration] - least) * work_weights[configuration]
+        digest /= updates.weights[-1]
+        for server in range(outcomes.positions.shape[1]):
+            digest += position_weights[server, outcomes.positions[index, server]]
+        line.length, line.points_seen = before.length + turn.hits + 1, max(before.points_seen, turn.request + 1)
+        line.cost, line.optimum = before.cost + outcomes.costs[index], least
+        outlook = least + style.foresight * (total / len(work) - least)
+        line.score = -(line.cost - style.ratio * outlook - style.request_price * line.length)
+        run = np.log1p(turn.hits) * (work_weights[0] + turn.hit_points[0])
+        line.run_digest = style.run_memory * (before.run_digest + run)
+        line.digest = digest + np.floor(line.run_digest) * work_weights[1]
+        ratio = line.cost / least
+        if ratio > best_ratio:
+            best, best_ratio = index, ratio
+        if line.length == length and ratio > best_finished_ratio:
+            best_finished, best_finished_ratio = index, ratio
+    return best, best_finished
+
+
+@compiled_in_place
+def _keep_distinct(lines: np.ndarray, order: np.ndarray, width: int, length: int) -> int:
+    """Move to the front of `order` the first unfinished line of each situation, up to `width`, and count them."""
+    count = 0
+    for index in order:
+        is_wanted = count < width and lines[index].length < length
+        for earlier in range(count if is_wanted else 0):
+            is_wanted &= abs(lines[order[earlier]].digest - lines[index].digest) > 1e-7
+        if is_wanted:
+            order[count] = index
+            count += 1
+    return count

@@ -1,0 +1,71 @@
+"""Local search over request sequences."""
+
+from collections.abc import Callable, Iterable
+
+import numpy as np
+
+Score = Callable[[np.ndarray], float]
+_Change = Callable[[np.ndarray, int, np.random.Generator], np.ndarray]
+
+
+def climb(score: Score, starts: Iterable[np.ndarray], points: int, steps: int, seed: int) -> tuple[np.ndarray, float]:
+    """The best sequence found by changing the best of `starts`, and its score. Ties are accepted, to cross plateaus."""
+    return _climb(score, starts, _mutate, points, steps, seed)
+
+
+def climb_periodic(
+    score: Score, periods: Iterable[np.ndarray], points: int, length: int, steps: int, seed: int
+) -> np.ndarray:
+    """Like `climb`, among sequences that repeat one period. A change to the period counts in every repetition."""
+    period, _ = _climb(lambda each: score(np.resize(each, length)), periods, _mutate_period, points, steps, seed)
+    return np.resize(period, length)
+
+
+def _climb(
+    score: Score, starts: Iterable[np.ndarray], change: _Change, points: int, steps: int, seed: int
+) -> tuple[np.ndarray, float]:
+    rng = np.random.default_rng(seed)
+    best, best_score = max(((start, score(start)) for start in starts), key=lambda pair: pair[1])
+    for _ in range(steps):
+        candidate = change(best, points, rng)
+        if (value := score(candidate)) >= best_score:
+            best, best_score = candidate, value
+    return best, best_score
+
+
+def _mutate_period(period: np.ndarray, points: int, rng: np.random.Generator) -> np.ndarray:
+    place, size = int(rng.integers(len(period))), int((len(period) + 1) ** rng.random())
+    match rng.integers(6):
+        case 0:  # Insert a loop over a few points.
+            loop = rng.permutation(points)[: rng.integers(1, points) + 1]
+            return np.insert(period, place, np.resize(loop, size))
+        case 1:  # Dwell on a request.
+            return np.insert(period, place, np.full(size, period[place]))
+        case 2:  # Repeat a stretch.
+            return np.insert(period, place, period[place : place + size])
+        case 3 if len(period) > size:
+            return np.delete(period, slice(place, place + size))
+        case 4:  # Start elsewhere.
+            return np.roll(period, place)
+        case _:
+            return _mutate(period, points, rng)
+
+
+def _mutate(requests: np.ndarray, points: int, rng: np.random.Generator) -> np.ndarray:
+    length, changed = len(requests), requests.copy()
+    start = int(rng.integers(length))
+    stop = min(length, start + int(length ** rng.random()))
+    match rng.integers(5):
+        case 0:
+            changed[start] = rng.integers(points)
+        case 1:  # Loop over a few points.
+            changed[start:stop] = np.resize(rng.permutation(points)[: rng.integers(1, points) + 1], stop - start)
+        case 2:  # Repeat a stretch.
+            changed = np.concatenate([changed[:stop], changed[start:]])[:length]
+        case 3:  # Drop a stretch, and start over at the end.
+            changed = np.resize(np.delete(changed, slice(start, min(stop, length - 1))), length)
+        case _:  # Let two points trade roles from here on.
+            first, second = rng.choice(points, 2, replace=False)
+            changed[start:][requests[start:] == first] = second
+            changed[start:][requests[start:] == second] = first
+    return changed

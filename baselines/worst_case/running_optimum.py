@@ -1,0 +1,59 @@
+"""The exact optimum of a small case, kept up to date one request at a time. All servers start parked."""
+
+import functools
+from typing import NamedTuple
+
+import numpy as np
+
+from baselines.worst_case.configurations import EMPTY, Configurations, count_configurations
+from wk_env import PARKED, Fleet
+from wk_env.support.compiled import compiled_in_place
+
+_MAX_POINTS, _MAX_WORK = 64, 100_000
+
+
+class Updates(NamedTuple):
+    """How a request changes the work function, whose minimum is the optimum."""
+
+    start: np.ndarray  # float64 (configurations,): the work function before any request
+    weights: np.ndarray  # float64 (servers,)
+    missing: np.ndarray  # uint32 (points, misses): the configurations that do not hold the point
+    moved: np.ndarray  # uint32 (points, misses, servers): each of those, with that server on the point
+
+
+@functools.lru_cache(maxsize=4)
+def updates_for(fleet: Fleet, points: int) -> Updates | None:
+    """None if there are too many configurations."""
+    if max(points, fleet.num_servers) > _MAX_POINTS:
+        return None
+    if count_configurations(fleet.counts, points, parking=True) * fleet.num_servers > _MAX_WORK:
+        return None
+    table = Configurations(fleet, points, parking=True)
+    missing = np.stack([np.flatnonzero(column == EMPTY) for column in table.occupants.T])
+    moved = np.take_along_axis(table.moved, missing[:, :, None], axis=1)
+    start = (table.positions != PARKED) @ fleet.server_weights
+    return Updates(start, fleet.server_weights, missing.astype(np.uint32), moved.astype(np.uint32))
+
+
+def optimum_of(updates: Updates, requests: np.ndarray) -> float:
+    work = updates.start.copy()
+    _serve_all(updates, work, requests.astype(np.int32))
+    return float(work.min())
+
+
+@compiled_in_place
+def update_work(updates: Updates, work: np.ndarray, request: int) -> None:
+    # In place, because the values that are read belong to configurations that hold the request, and those stay.
+    for miss in range(updates.missing.shape[1]):
+        least = np.inf
+        for server in range(len(updates.weights)):
+            value = work[updates.moved[request, miss, server]] + updates.weights[server]
+            least = value if value < least else least
+        work[updates.missing[request, miss]] = least
+
+
+@compiled_in_place
+def _serve_all(updates: Updates, work: np.ndarray, requests: np.ndarray) -> None:
+    for time in range(len(requests)):
+        if time == 0 or requests[time] != requests[time - 1]:
+            update_work(updates, work, requests[time])
