@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import hashlib
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Set
 from functools import cached_property
 from typing import Any
 
@@ -11,6 +11,7 @@ import numpy as np
 
 from wk_env.problem.dynamics import PARKED
 from wk_env.problem.fleet import Fleet
+from wk_env.problem.ids import plain_starting_points
 from wk_env.problem.labels import label_ids
 from wk_env.support.errors import InputError
 from wk_env.support.storage import Format, PathLike
@@ -22,10 +23,12 @@ class Instance:
     """Requests, a base fleet, and where its servers start.
 
     Ids may be anything hashable. They are replaced by labels 0, 1, 2, ... in order of first appearance, so two
-    instances that differ only in the names of their points are equal.
+    instances that differ only in the names of their points are equal. Missing values, and floats too large to be
+    exact, are refused.
 
     Args:
-        requests: the requested ids, in order.
+        requests: the requested ids, in order: a list, array, tensor, Series or table of one column, or a string with
+            one character a request. For a file, pass `read_trace(path)`.
         fleet: a `Fleet`, or text such as "2@10,2@1".
         initial: one id per server, heaviest first, or None for a parked server. By default all are parked.
         name: what tables and reports call this instance.
@@ -53,7 +56,9 @@ class Instance:
         self._requests.flags.writeable = self._initial.flags.writeable = False
 
     def _placed_servers(self, initial: Iterable[Hashable | None]) -> dict[int, Hashable]:
-        points = list(initial) if isinstance(initial, Iterable) else []
+        # Within one class it does not matter which server stands where, so a set will do.
+        is_one_class_set = isinstance(initial, Set) and self._fleet.num_classes == 1
+        points = plain_starting_points(list(initial) if is_one_class_set else initial)
         if len(points) != self._fleet.num_servers:
             raise InputError(
                 f"`initial` needs a point or None for each of the {self._fleet.num_servers} servers of {self._fleet}, "

@@ -1,31 +1,28 @@
 """Number opaque ids 0, 1, 2, ... in order of first appearance, so that a label says nothing about the future."""
 
-from collections.abc import Hashable, Iterable, Mapping, Set
+from collections.abc import Hashable, Iterable
 
 import numpy as np
 
+from wk_env.problem.ids import plain_requests
 from wk_env.support.compiled import compiled, inlined
 from wk_env.support.errors import InputError
 
 
 def label_ids(ids: Iterable[Hashable], first: Iterable[Hashable] = ()) -> tuple[np.ndarray, np.ndarray]:
-    """Label the ids of `first` and then those of `ids`, and return the two int32 arrays in that order."""
-    first = list(first)
+    """Label the ids of `first` and then those of `ids`, and return the two new int32 arrays in that order."""
+    first, ids = list(first), plain_requests(ids)
     if isinstance(ids, np.ndarray):
-        if ids.ndim != 1:
-            raise InputError(f"Requests must be one-dimensional, not of shape {ids.shape}.")
-        if ids.dtype.kind in "iu" and not first:
-            return np.empty(0, np.int32), _label_integers(ids.astype(np.uint64))
+        if not first:
+            labels = ids.astype(np.int32)
+            is_labelled = (ids.dtype == np.int32 or np.array_equal(labels, ids)) and _are_labels(labels)
+            return np.empty(0, np.int32), labels if is_labelled else _label_integers(ids.astype(np.uint64))
         ids = ids.tolist()
-    if isinstance(ids, Set | Mapping):
-        raise InputError(f"Requests must be in order, which a {type(ids).__name__} does not give.")
-    labels: dict[Hashable, int] = {}
+    known: dict[Hashable, int] = {}
     try:
-        head, tail = (np.fromiter((labels.setdefault(i, len(labels)) for i in part), np.int32) for part in (first, ids))
+        head, tail = (np.fromiter((known.setdefault(i, len(known)) for i in part), np.int32) for part in (first, ids))
     except TypeError as error:
         raise InputError(f"Requests must be a sequence of hashable ids: {error}.") from None
-    if any(isinstance(key, float | np.floating) and np.isnan(key) for key in labels):
-        raise InputError("A request is NaN, which names no point.")
     return head, tail
 
 
@@ -35,6 +32,17 @@ def scramble(value: np.uint64) -> np.uint64:
     value = (value ^ (value >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     value = (value ^ (value >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
     return value ^ (value >> np.uint64(31))
+
+
+@compiled
+def _are_labels(ids: np.ndarray) -> bool:
+    """Whether the ids are numbered in order of first appearance already, as those of a trace file are."""
+    largest = -1
+    for value in ids:
+        if value < 0 or value > largest + 1:
+            return False
+        largest = max(largest, value)
+    return True
 
 
 @compiled
