@@ -16,6 +16,10 @@ _FLAGS: dict[str, Any] = {
     "header": Annotated[bool | None, _option("--header/--no-header", help="Whether the first row is a header.")],
     "limit": Annotated[int | None, _option(help="Read at most so many requests a file.")],
     "offset": Annotated[int | None, _option(help="Skip so many requests of each file.")],
+    "delimiter": Annotated[str | None, _option(help="The character between fields, or 'tab' or 'space'.")],
+    "block_size": Annotated[int | None, _option(help="Group addresses into blocks of this size, such as 64 or 4096.")],
+    "repeat_column": Annotated[str | None, _option(help="The column that says how many times each row is requested.")],
+    "sample": Annotated[float | None, _option(help="Keep this share of the ids, such as 0.01, chosen by a hash.")],
 }
 
 

@@ -23,5 +23,3 @@ def attack(
     from eval.attack import attack_policy
 
     attack_policy(policy, fleet, augmentation, out, points, length, steps, seed, overwrite=overwrite)
-
-

@@ -10,5 +10,3 @@ WorkloadFlag = Annotated[list[str] | None, Option(help="A built-in workload, as 
 InstanceFlag = Annotated[list[str] | None, Option(metavar="PATH...", help="Saved instance files, or folders of them.")]
 OverwriteFlag = Annotated[bool, Option("--overwrite", help="Replace results that are already there.")]
 SeedFlag = Annotated[int, Option(help="The first seed.")]
-
-

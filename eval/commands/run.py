@@ -42,5 +42,3 @@ def run(
     gathered = gather_instances(fleet, workload, trace, instance, suite, reading, count=instances, seed=seed)
     plan = make_plan(gathered, policy or ["baselines"], augmentation or ["paper"], seed, seeds)
     raise Exit(compare(plan, out, overwrite=overwrite, processes=jobs, scheduler=scheduler))
-
-

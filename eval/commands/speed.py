@@ -17,5 +17,3 @@ def speed(
     from eval.speed.command import measure_speed
 
     measure_speed(trace, repeats, training=training)
-
-
