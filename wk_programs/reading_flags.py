@@ -1,20 +1,25 @@
 """The flags that say how to read a trace, written once for every command that reads one."""
 
+import contextlib
 import functools
 import inspect
-from collections.abc import Callable
+import warnings
+from collections.abc import Callable, Iterator
 from typing import Annotated, Any
 
 from typer import Option
+
+from wk_env.traces import FORMATS, TraceWarning
+from wk_programs.commandline import say
 
 _option = functools.partial(Option, rich_help_panel="Reading traces")
 _FLAGS: dict[str, Any] = {
     "column": Annotated[str | None, _option(help="The column of the ids: a name, or an index from 0.")],
     "format": Annotated[
-        str | None, _option(help="text, csv, tsv, npy, oracleGeneral, twitter or msr. Detected if absent.")
+        str | None, _option(help=f"{', '.join(FORMATS)}, or the type of raw ids, as in '>i4'. Detected if absent.")
     ],
     "header": Annotated[bool | None, _option("--header/--no-header", help="Whether the first row is a header.")],
-    "limit": Annotated[int | None, _option(help="Read at most so many requests a file.")],
+    "limit": Annotated[int | None, _option(help="Keep at most so many requests of each file.")],
     "offset": Annotated[int | None, _option(help="Skip so many requests of each file.")],
     "delimiter": Annotated[str | None, _option(help="The character between fields, or 'tab' or 'space'.")],
     "block_size": Annotated[int | None, _option(help="Group addresses into blocks of this size, such as 64 or 4096.")],
@@ -29,7 +34,8 @@ def with_reading_flags(command: Callable[..., None]) -> Callable[..., None]:
     @functools.wraps(command)
     def with_flags(**arguments: Any) -> None:
         given = {name: value for name in _FLAGS if (value := arguments.pop(name)) is not None}
-        command(**arguments, reading=given)
+        with _notes_as_plain_lines():
+            command(**arguments, reading=given)
 
     own = [each for name, each in inspect.signature(command).parameters.items() if name != "reading"]
     flags = [
@@ -39,3 +45,19 @@ def with_reading_flags(command: Callable[..., None]) -> Callable[..., None]:
     with_flags.__signature__ = inspect.Signature([*own, *flags])  # type: ignore[attr-defined]
     with_flags.__annotations__ = {each.name: each.annotation for each in (*own, *flags)}
     return with_flags
+
+
+@contextlib.contextmanager
+def _notes_as_plain_lines() -> Iterator[None]:
+    """Print each `TraceWarning` as a note, without the place in our code that Python would add."""
+    show_other = warnings.showwarning
+
+    def show(message: Warning | str, category: type[Warning], *rest: Any, **named: Any) -> None:
+        if issubclass(category, TraceWarning):
+            say(f"note: {message}")
+        else:
+            show_other(message, category, *rest, **named)
+
+    with warnings.catch_warnings(action="always", category=TraceWarning):
+        warnings.showwarning = show
+        yield

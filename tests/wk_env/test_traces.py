@@ -11,7 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from wk_env import InputError, read_trace
-from wk_env.traces import find_traces, load_trace, load_traces, reader, source
+from wk_env.traces import find_traces, load_trace, load_traces, compression, options
 
 IDS = [2**63, 2**63 + 1, 7, 2**63, 70, 7, 7, 2**63 + 1]
 LABELS = [0, 1, 2, 0, 3, 2, 2, 1]
@@ -96,7 +96,7 @@ def test_resaved_files(read, name, variant):
 def test_chunk_boundaries_change_nothing(tmp_path_factory, ids, chunk, encoding):
     path, order = tmp_path_factory.mktemp("chunks") / "a.csv", list(dict.fromkeys(ids))
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(source, "CHUNK", chunk)
+        patch.setattr(compression, "CHUNK", chunk)
         for header, row in (("key\r\n", "é{}\r\n"), ("key,note\r\n", 'é{},"two\r\nlines"\r\n')):
             path.write_bytes((header + "".join(map(row.format, ids))).encode(encoding))
             assert read_trace(path, "key").tolist() == list(map(order.index, ids))
@@ -163,7 +163,7 @@ def test_damage_is_an_error_that_says_where(read, name, content, where):
 def test_limits(read, monkeypatch):
     with pytest.raises(InputError, match="offset leaves none"):
         read("a.txt", FILES["a.txt"], offset=8)
-    monkeypatch.setattr(reader, "MAX_REQUESTS", 7)
+    monkeypatch.setattr(options, "MAX_REQUESTS", 7)
     for name in ("a.txt", "a.oracleGeneral.bin"):
         with pytest.raises(InputError, match="--limit"):
             read(name, FILES[name])

@@ -1,19 +1,28 @@
-"""Read request traces in the formats that people have them in."""
+"""Read request traces in the formats that people have them in.
+
+A trace passes through these modules in turn: `folders`, `source` (with `compression`), `registry` and one module of
+`formats`, `screening`, `selection` and `interning`. `reader` joins them.
+"""
 
 import importlib
 from typing import TYPE_CHECKING, Any
 
-if TYPE_CHECKING:
-    from wk_env.traces.reader import FORMATS, Trace, find_traces, load_trace, load_traces, read_trace
+from wk_env.traces.errors import TraceWarning
+from wk_env.traces.formats import FORMATS
 
-__all__ = ["FORMATS", "Trace", "find_traces", "load_trace", "load_traces", "read_trace"]
+if TYPE_CHECKING:
+    from wk_env.traces.folders import find_traces
+    from wk_env.traces.reader import Trace, load_trace, load_traces, read_trace
+
+__all__ = ["FORMATS", "Trace", "TraceWarning", "find_traces", "load_trace", "load_traces", "read_trace"]
 
 if not TYPE_CHECKING:
 
     def __getattr__(name: str) -> Any:
         # The reader loads Numba, which `--help` should not wait for.
         if name in __all__:
-            return getattr(importlib.import_module("wk_env.traces.reader"), name)
+            module = "folders" if name == "find_traces" else "reader"
+            return getattr(importlib.import_module(f"wk_env.traces.{module}"), name)
         raise AttributeError(f"module 'wk_env.traces' has no attribute {name!r}")
 
     def __dir__() -> list[str]:

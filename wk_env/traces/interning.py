@@ -1,4 +1,8 @@
-"""Label byte strings in order of first appearance, in far less memory and time than a dict would take."""
+"""Label ids in order of first appearance, in far less memory and time than a dict would take.
+
+The hash table holds the ids' codes, so a number or a short text costs one memory access. Only long texts are kept
+apart from it, to be compared when their hashes agree.
+"""
 
 from typing import NamedTuple
 
@@ -6,88 +10,111 @@ import numpy as np
 
 from wk_env.problem.labels import scramble
 from wk_env.support.compiled import compiled_in_place, inlined
+from wk_env.traces.ids import EMPTY, LONG_TEXT, Ids
+
+_SLOT = np.dtype([("code", np.uint64), ("label", np.int32), ("kind", np.uint8)])  # A free slot's kind is EMPTY.
+_GROUP = 512  # So few slots stay in the processor's cache between two passes.
+_UNKNOWN = -1
 
 
-class Keys(NamedTuple):
-    """Key i is `data[starts[i]:ends[i]]`."""
+class LongTexts(NamedTuple):
+    """The text of label i is `text[bounds[i]:bounds[i + 1]]`. It is empty for the other kinds of id."""
 
-    data: np.ndarray  # uint8
-    starts: np.ndarray  # int64
-    ends: np.ndarray  # int64
-
-    @classmethod
-    def of_strings(cls, strings: list[bytes]) -> "Keys":
-        bounds = np.cumsum([0, *map(len, strings)])
-        return cls(np.frombuffer(b"".join(strings), np.uint8), bounds[:-1], bounds[1:])
-
-    @classmethod
-    def of_records(cls, data: bytes, record_size: int, start: int, end: int) -> "Keys":
-        records = np.arange(0, len(data), record_size)
-        return cls(np.frombuffer(data, np.uint8), records + start, records + end)
+    text: np.ndarray  # uint8
+    bounds: np.ndarray  # int64
 
 
 class Interner:
     def __init__(self) -> None:
-        self.count = 0
-        self._arena = np.empty(0, np.uint8)  # the distinct keys, end to end
-        self._bounds = np.zeros(1, np.int64)
-        self._table = np.full(2, -1, np.int32)
+        self._count = 0
+        self._table = np.zeros(2, _SLOT)
+        self._long = LongTexts(np.empty(0, np.uint8), np.zeros(1, np.int64))
 
-    def label(self, keys: Keys) -> np.ndarray:
-        most = self.count + len(keys.starts)
-        _reserve(self._arena, self._bounds[self.count] + (keys.ends - keys.starts).sum())
-        _reserve(self._bounds, most + 1)
+    def label(self, ids: Ids) -> np.ndarray:
+        """No id may be empty."""
+        most = self._count + ids.size
         if 3 * most > 2 * len(self._table):
-            self._table = np.full(1 << (2 * most).bit_length(), -1, np.int32)
-            _rebuild(self._arena, self._bounds, self._table, self.count)
-        labels = np.empty(len(keys.starts), np.int32)
-        self.count = _intern(self._arena, self._bounds, self._table, self.count, keys, labels)
+            smaller, self._table = self._table, np.zeros(1 << (2 * most).bit_length(), _SLOT)
+            _move_slots(smaller, self._table)
+        _reserve(self._long.bounds, most + 1)
+        if (is_long := ids.kinds == LONG_TEXT).any():
+            # Repeated rows share one span of the text, so no more than the whole text can be new.
+            new_bytes = min((ids.ends - ids.starts)[is_long].sum(), len(ids.text))
+            _reserve(self._long.text, self._long.bounds[self._count] + new_bytes)
+        labels = np.empty(ids.size, np.int32)
+        self._count = _intern(self._table, self._long, self._count, ids, labels)
         return labels
 
 
 def _reserve(array: np.ndarray, size: int) -> None:
     if size > len(array):
-        array.resize(size + size // 4, refcheck=False)  # In place, so that memory does not briefly double.
-
-
-@inlined
-def _home(key: np.ndarray, table: np.ndarray) -> np.int64:
-    value = np.uint64(0xCBF29CE484222325)
-    for byte in key:
-        value = (value ^ np.uint64(byte)) * np.uint64(0x100000001B3)  # FNV-1a
-    return np.int64(scramble(value) & np.uint64(len(table) - 1))
-
-
-@inlined
-def _equal(first: np.ndarray, second: np.ndarray) -> bool:
-    index = len(first) - 1 if len(first) == len(second) else -2
-    while index >= 0 and first[index] == second[index]:
-        index -= 1
-    return index == -1
+        array.resize(size + size // 8, refcheck=False)  # In place, so that memory does not briefly double.
 
 
 @compiled_in_place
-def _intern(
-    arena: np.ndarray, bounds: np.ndarray, table: np.ndarray, count: int, keys: Keys, labels: np.ndarray
-) -> int:
-    for index in range(len(labels)):
-        key = keys.data[keys.starts[index] : keys.ends[index]]
-        slot = _home(key, table)
-        while table[slot] >= 0 and not _equal(key, arena[bounds[table[slot]] : bounds[table[slot] + 1]]):
-            slot = (slot + 1) & (len(table) - 1)
-        if table[slot] < 0:
-            for offset, byte in enumerate(key):
-                arena[bounds[count] + offset] = byte
-            bounds[count + 1], table[slot] = bounds[count] + len(key), count
-            count += 1
-        labels[index] = table[slot]
+def _intern(table: np.ndarray, long: LongTexts, count: int, ids: Ids, labels: np.ndarray) -> int:
+    for first in range(0, len(labels), _GROUP):
+        group = range(np.uint64(first), np.uint64(min(first + _GROUP, len(labels))))
+        # This pass has no branch that depends on the table, so the processor waits for many slots at once.
+        for index in group:
+            slot, kind = table[_home(ids.codes[index], table)], ids.kinds[index]
+            is_known = (slot["code"] == ids.codes[index]) & (slot["kind"] == kind) & (kind != LONG_TEXT)
+            labels[index] = is_known * (slot["label"] - _UNKNOWN) + _UNKNOWN
+        for index in group:
+            if labels[index] == _UNKNOWN:
+                labels[index] = _find_or_add(table, long, count, ids, index)
+                count += labels[index] == count
     return count
 
 
+@inlined
+def _find_or_add(table: np.ndarray, long: LongTexts, new_label: int, ids: Ids, index: int) -> int:
+    code, kind = ids.codes[index], ids.kinds[index]
+    text = ids.text[ids.starts[index] : ids.ends[index]] if kind == LONG_TEXT else ids.text[:0]
+    at = _home(code, table)
+    while table[at]["kind"] != EMPTY:
+        slot = table[at]
+        if (
+            slot["code"] == code
+            and slot["kind"] == kind
+            and (kind != LONG_TEXT or _has_text(long, slot["label"], text))
+        ):
+            return slot["label"]
+        at = _after(at, table)
+    table[at]["code"], table[at]["kind"], table[at]["label"] = code, kind, new_label
+    start = long.bounds[new_label]
+    for offset, byte in enumerate(text):
+        long.text[start + offset] = byte
+    long.bounds[new_label + 1] = start + len(text)
+    return new_label
+
+
+@inlined
+def _has_text(long: LongTexts, label: int, text: np.ndarray) -> bool:
+    stored = long.text[long.bounds[label] : long.bounds[label + 1]]
+    if len(stored) != len(text):
+        return False
+    differences = 0
+    for at in range(len(text)):
+        differences += stored[at] != text[at]
+    return differences == 0
+
+
 @compiled_in_place
-def _rebuild(arena: np.ndarray, bounds: np.ndarray, table: np.ndarray, count: int) -> None:
-    for label in range(count):
-        slot = _home(arena[bounds[label] : bounds[label + 1]], table)
-        while table[slot] >= 0:
-            slot = (slot + 1) & (len(table) - 1)
-        table[slot] = label
+def _move_slots(smaller: np.ndarray, table: np.ndarray) -> None:
+    for slot in smaller:
+        if slot["kind"] != EMPTY:
+            at = _home(slot["code"], table)
+            while table[at]["kind"] != EMPTY:
+                at = _after(at, table)
+            table[at] = slot
+
+
+@inlined
+def _home(code: np.uint64, table: np.ndarray) -> np.uint64:
+    return scramble(code) & np.uint64(len(table) - 1)
+
+
+@inlined
+def _after(at: np.uint64, table: np.ndarray) -> np.uint64:
+    return (at + np.uint64(1)) & np.uint64(len(table) - 1)

@@ -1,7 +1,7 @@
 """From a path to labelled requests."""
 
-import contextlib
-import itertools
+import dataclasses
+import warnings
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,18 +9,17 @@ from typing import Any
 
 import numpy as np
 
-from wk_env.support.errors import InputError, check_choice, check_integer
+from wk_env.support.errors import InputError
 from wk_env.support.storage import PathLike
-from wk_env.traces import binary, source
-from wk_env.traces.interning import Interner, Keys
-from wk_env.traces.layout import detect_layout
-from wk_env.traces.source import TraceError
-from wk_env.traces.text import text_keys
-
-FORMATS = ("text", "csv", "tsv", "npy", "oracleGeneral", "twitter", "msr")
-MAX_REQUESTS = 1_000_000_000
-_SAMPLE_BYTES = 1 << 16
-_COMPRESSED_SUFFIXES = (".gz", ".zst", ".zstd", ".bz2", ".xz")
+from wk_env.traces.contents import Contents
+from wk_env.traces.errors import TraceError, TraceWarning
+from wk_env.traces.folders import find_with_notes
+from wk_env.traces.ids import Ids
+from wk_env.traces.interning import Interner
+from wk_env.traces.options import ReadOptions
+from wk_env.traces.registry import read_contents, with_known_format
+from wk_env.traces.selection import selected_ids
+from wk_env.traces.source import STANDARD_INPUT, Source, open_source
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,147 +32,94 @@ class Trace:
     column: str | None
     compression: str | None
     skipped_lines: int
+    notes: tuple[str, ...] = ()
+    """What was skipped, and what was read as a request although it may be none."""
+    options: ReadOptions = dataclasses.field(default_factory=ReadOptions)
 
     def __str__(self) -> str:
+        options = self.options
         parts = [self.format + (f" ({self.compression})" if self.compression else "")]
         parts += [f"column {self.column}"] if self.column else []
         parts += [f"data from line {self.skipped_lines + 1}"] if self.skipped_lines else []
+        parts += [f"repeated by column {options.repeat_column}"] if options.repeat_column is not None else []
+        parts += [f"blocks of {options.block_size:,}"] if options.block_size else []
+        parts += [f"a sample of {100 * options.sample:g}% of the ids"] if options.sample else []
         parts += [f"{len(self.requests):,} requests", f"{int(self.requests.max()) + 1:,} distinct points"]
-        return f"{self.path}: {', '.join(parts)}"
+        return "\n  note: ".join([f"{_shown(self.path)}: {', '.join(parts)}", *self.notes])
 
 
-def read_trace(
-    path: PathLike,
-    column: str | int | None = None,
-    *,
-    format: str | None = None,
-    header: bool | None = None,
-    limit: int | None = None,
-    offset: int = 0,
-) -> np.ndarray:
-    """The requests of a trace file, as int32 labels in order of first appearance.
+def read_trace(path: PathLike, column: str | int | None = None, **options: Any) -> np.ndarray:
+    """The requests of a trace file, as int32 labels in order of first appearance. Each note is a `TraceWarning`.
 
     Args:
+        path: a file or a pipe, or "-" for standard input.
         column: for a table, the name of the ids' column or its index from 0.
-        format: one of `FORMATS`; by default it is detected.
-        header: whether a table's first row is a header; by default it is detected.
-        limit: read at most so many requests.
-        offset: skip so many requests first.
+        options: `format`, `header`, `delimiter`, `block_size`, `repeat_column`, `sample`, `offset` and `limit`, as
+            `wk_env.traces.options.ReadOptions` describes them.
     """
-    return load_trace(path, column, format=format, header=header, limit=limit, offset=offset).requests
+    trace = load_trace(path, column, **options)
+    for note in trace.notes:
+        warnings.warn(f"{_shown(trace.path)}: {note}", TraceWarning, stacklevel=2)
+    return trace.requests
 
 
-def load_trace(
-    path: PathLike,
-    column: str | int | None = None,
-    *,
-    format: str | None = None,
-    header: bool | None = None,
-    limit: int | None = None,
-    offset: int = 0,
-) -> Trace:
-    """As `read_trace`, together with a description of what was read."""
-    path, offset = Path(path), check_integer("The offset", offset, 0)
-    if limit is not None and check_integer("The limit", limit) > MAX_REQUESTS:
-        raise InputError(f"The limit can be at most {MAX_REQUESTS:,} requests.")
-    if column is not None and not isinstance(column, str):
-        column = check_integer("A column index", column, 0)
-    if format is not None:
-        format = {name.lower(): name for name in FORMATS}.get(str(format).lower(), format)
-        check_choice("trace format", format, FORMATS)
-    try:
-        if path.exists() and not path.is_file():
-            raise TraceError("it is a folder" if path.is_dir() else "it is not a regular file")
-        compression = source.compression_of(path)
-        with contextlib.closing(source.read_chunks(path, compression)) as stream:
-            head = next(stream, b"")
-            chunks = itertools.chain([head], stream)
-            suffixes = [suffix for suffix in map(str.lower, path.suffixes) if suffix not in _COMPRESSED_SUFFIXES]
-            format = format or _binary_format(path, suffixes, head)
-            if format in ("npy", "oracleGeneral"):
-                if column is not None:
-                    raise TraceError(f"the format {format} has no columns to choose from")
-                if format == "oracleGeneral" and not (compression or limit):
-                    _check_count(path.stat().st_size // 24 - offset)
-                keys = binary.npy_keys(chunks) if format == "npy" else binary.oracle_general_keys(chunks)
-                return Trace(path, _label(keys, offset, limit), format, None, compression, 0)
-            sample, blocks = _peek(source.text_blocks(chunks, source.encoding_of(head)))
-            layout = detect_layout(sample, "".join(suffixes[-1:]), format, column, header)
-            requests = _label(text_keys(blocks, layout), offset, limit)
-            return Trace(path, requests, layout.format, layout.column_name, compression, layout.skipped_lines)
-    except TraceError as error:
-        raise InputError(f"Cannot read {path}: {error}.") from error
-    except OSError as error:
-        raise InputError(f"Cannot read {path}: {error.strerror or error}.") from error
+def load_trace(path: PathLike, column: str | int | None = None, **options: Any) -> Trace:
+    """As `read_trace`, together with a description of what was read. It holds the notes, so nothing is warned of."""
+    return _load(Path(path), ReadOptions(column, **options), is_one_of_many=False)
 
 
 def load_traces(paths: Iterable[PathLike], column: str | int | None = None, **options: Any) -> Iterator[Trace]:
-    """Each trace of `find_traces`. Among several files, `column` applies to those that have columns."""
-    files = find_traces(paths)
-    for path in files:
+    """Each trace of `find_traces`. Among several files, the options for columns apply to those that have columns."""
+    files, reading = find_with_notes(paths), ReadOptions(column, **options)
+    for file in files:
+        trace = _load(file.path, reading, is_one_of_many=len(files) > 1)
+        yield dataclasses.replace(trace, notes=file.notes + trace.notes)
+
+
+def _load(path: Path, options: ReadOptions, *, is_one_of_many: bool) -> Trace:
+    options = with_known_format(options)
+    try:
+        with open_source(path) as source:
+            contents, options = _open(source, options, is_one_of_many)
+            source.stop_rewinding()
+            requests = np.concatenate(_labels(selected_ids(contents, source, options)))
+    except TraceError as error:
+        raise InputError(f"Cannot read {_shown(path)}: {error}{'' if str(error).endswith('?') else '.'}") from error
+    except OSError as error:
+        raise InputError(f"Cannot read {_shown(path)}: {error.strerror or error}.") from error
+    return Trace(
+        path,
+        requests,
+        contents.format,
+        contents.column,
+        source.compression,
+        contents.skipped_lines,
+        source.notes,
+        options,
+    )
+
+
+def _open(source: Source, options: ReadOptions, is_one_of_many: bool) -> tuple[Contents, ReadOptions]:
+    """The contents, and the options that apply to them."""
+    try:
+        return read_contents(source, options), options
+    except TraceError as error:
+        without_columns = dataclasses.replace(options, column=None, repeat_column=None, delimiter=None)
+        if not is_one_of_many or without_columns == options:
+            raise
         try:
-            trace = load_trace(path, column, **options)
-        except InputError as error:
-            if column is None or len(files) == 1:
-                raise
-            try:
-                trace = load_trace(path, **options)
-            except InputError:
-                raise error from None
-            if trace.column is not None:
-                raise
-        yield trace
+            contents = read_contents(source, without_columns)
+        except TraceError:
+            raise error from None
+        if contents.column is not None:
+            raise
+        return contents, without_columns
 
 
-def find_traces(paths: Iterable[PathLike]) -> list[Path]:
-    """Each file, and the files in and below each folder in order of name, without hidden files and READMEs."""
-    found: dict[Path, Path] = {}
-    for path in map(Path, paths):
-        if not path.exists():
-            raise InputError(f"There is no file or folder {path}.")
-        files = [path] if not path.is_dir() else sorted(file for file in path.rglob("*") if _is_data(file, path))
-        if not files:
-            raise InputError(f"The folder {path} holds no traces.")
-        for file in files:
-            found.setdefault(file.resolve(), file)
-    return list(found.values())
+def _labels(batches: Iterator[Ids]) -> list[np.ndarray]:
+    """In a function of its own, so that the table is freed before the parts are joined."""
+    return list(map(Interner().label, batches))
 
 
-def _is_data(file: Path, folder: Path) -> bool:
-    hidden = any(part.startswith(".") for part in file.relative_to(folder).parts)
-    return file.is_file() and not hidden and file.stem.lower() not in ("readme", "license", "licence")
-
-
-def _binary_format(path: Path, suffixes: list[str], head: bytes) -> str | None:
-    if head.startswith(binary.NPY_MAGIC) or suffixes[-1:] == [".npy"]:
-        return "npy"
-    named = "oraclegeneral" in path.name.lower() or suffixes[-1:] == [".bin"]
-    return "oracleGeneral" if named and suffixes[-1:] not in ([".txt"], [".csv"], [".tsv"]) else None
-
-
-def _peek(blocks: Iterator[bytes]) -> tuple[bytes, Iterator[bytes]]:
-    """The first whole lines, and all the blocks again."""
-    seen: list[bytes] = []
-    while sum(map(len, seen)) < _SAMPLE_BYTES and (block := next(blocks, None)) is not None:
-        seen.append(block)
-    sample = b"".join(seen)
-    return sample[: sample.find(b"\n", _SAMPLE_BYTES) + 1 or None], itertools.chain(seen, blocks)
-
-
-def _label(batches: Iterator[Keys], offset: int, limit: int | None) -> np.ndarray:
-    interner, parts, seen = Interner(), [], 0
-    for keys in batches:
-        wanted = slice(max(offset - seen, 0), None if limit is None else max(offset + limit - seen, 0))
-        parts.append(interner.label(Keys(keys.data, keys.starts[wanted], keys.ends[wanted])))
-        seen += len(keys.starts)
-        if limit is not None and seen >= offset + limit:
-            break
-        _check_count(seen - offset)
-    if seen <= offset:
-        raise TraceError(f"it has {seen:,} requests, so the offset leaves none" if seen else "it holds no requests")
-    return np.concatenate(parts)
-
-
-def _check_count(requests: int) -> None:
-    if requests > MAX_REQUESTS:
-        raise TraceError(f"it has more than the limit of {MAX_REQUESTS:,} requests. Read a part with --limit")
+def _shown(path: Path) -> str:
+    return "standard input" if path == STANDARD_INPUT else str(path)

@@ -1,21 +1,28 @@
-"""The bytes of a trace file: decompressed and decoded as a stream, with damage reported where it is found."""
+"""An open trace, as bytes or as lines. It is read once, from start to end, so a pipe does as well as a file."""
 
-import bz2
 import codecs
-import gzip
-import lzma
-import zlib
-from collections.abc import Generator, Iterator
+import contextlib
+import itertools
+import re
+import sys
+import tempfile
+from collections.abc import Iterator
+from functools import cached_property
 from pathlib import Path
-from typing import IO
+from typing import IO, NamedTuple
 
-from wk_env.support.errors import InputError
+import numpy as np
 
-CHUNK = 1 << 20
+from wk_env.traces import compression
+from wk_env.traces.errors import TraceError
+
+STANDARD_INPUT = Path("-")
 MAX_LINE_BYTES = 1 << 20
 
-_ZSTD_MAGIC = b"\x28\xb5\x2f\xfd"
-_MARKS = (
+_SAMPLE_BYTES, _SAMPLE_LINES = 1 << 16, 2000
+_NO_BREAK_SPACE = "\xa0".encode()
+_CONTROL_CHARACTERS = re.compile(rb"[\x00-\x08\x0e-\x19\x1c-\x1f]")
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
@@ -24,76 +31,165 @@ _MARKS = (
 )
 
 
-class TraceError(InputError):
-    """A fault in a trace. `load_trace` puts the file's name in front of the message."""
+class Block(NamedTuple):
+    """Whole lines, each of which ends with a line feed."""
+
+    text: bytes
+    first_line: int  # counted from 1
+    line_ends: np.ndarray  # int64: where each line feed is
 
 
-def compression_of(path: Path) -> str | None:
-    with path.open("rb") as file:
-        head = file.read(10)
-    if head.startswith(b"\x1f\x8b\x08"):
-        return "gzip"
-    if head.startswith(_ZSTD_MAGIC) or (head[1:4] == b"\x2a\x4d\x18" and head[0] >> 4 == 5):  # or a skippable frame
-        return "zstd"
-    if head.startswith(b"BZh") and head[4:] == b"1AY&SY":
-        return "bzip2"
-    if head.startswith(b"\xfd7zXZ\0"):
-        return "xz"
-    if head.startswith(b"PK\x03\x04"):
-        raise TraceError("this is a zip archive or a spreadsheet. Unpack it, or save it as CSV")
-    return None
+class Source:
+    """Formats are detected from `head` or `lines`, and read from `chunks()` or `blocks()`."""
 
+    def __init__(self, path: Path, file: IO[bytes], open_files: contextlib.ExitStack) -> None:
+        self.path, self._file, self._open_files = path, file, open_files
+        self._notes: dict[str, str] = {}
+        self._seen: list[bytes] | None = []
+        self._failure: TraceError | None = None
+        first = file.read(max(compression.CHUNK, 16))
+        self._stream: Iterator[bytes] = itertools.chain([first], iter(lambda: file.read(compression.CHUNK), b""))
+        packing = compression.compression_of(first)
+        self.compression = packing.name if packing else None
+        if packing:
+            self._stream = compression.decompressed(self._stream, packing)
+        self.head = b""
+        """The first bytes of the content."""
+        for chunk in self.chunks():
+            self.head += chunk
+            if len(self.head) > _SAMPLE_BYTES:
+                break
 
-def read_chunks(path: Path, compression: str | None) -> Generator[bytes, None, None]:
-    produced = 0
-    with path.open("rb") as file:
+    @property
+    def suffix(self) -> str:
+        return content_suffix(self.path)
+
+    @property
+    def size(self) -> int | None:
+        """The bytes of the content, if they are known without reading it."""
+        is_plain_file = self.compression is None and self.path != STANDARD_INPUT and self.path.is_file()
+        return self.path.stat().st_size if is_plain_file else None
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        return tuple(self._notes.values())
+
+    def note(self, topic: str, text: str) -> None:
+        """Tell the user something. Only the first note on a topic is kept."""
+        self._notes.setdefault(topic, text)
+
+    def note_skipped(self, what: str, line: int) -> None:
+        self.note(what, f"skipped {what}, the first on line {line:,}")
+
+    def chunks(self) -> Iterator[bytes]:
+        """The decompressed content from its start. Until `stop_rewinding`, this can be asked for again."""
+        if self._failure:
+            raise self._failure
+        yield from list(self._seen or ())
         try:
-            for chunk in _zstd_chunks(file) if compression == "zstd" else _file_chunks(file, compression):
-                produced += len(chunk)
+            for chunk in self._stream:
+                if self._seen is not None:
+                    self._seen.append(chunk)
                 yield chunk
-        except (EOFError, OSError, zlib.error, lzma.LZMAError) as error:
-            raise TraceError(
-                f"the {compression or 'file'} data is truncated or damaged near byte {file.tell():,}, "
-                f"after {produced:,} bytes of content ({error})"
-            ) from error
+        except TraceError as error:
+            self._failure = error  # A second reader must not take the broken stream for a short one.
+            raise
+
+    def stop_rewinding(self) -> None:
+        """Let the next reader be the last, so that chunks need not be kept."""
+        self._stream, self._seen = itertools.chain(self._seen or (), self._stream), None
+
+    def seekable_file(self) -> IO[bytes]:
+        """For a format that cannot be read from start to end. A pipe or a compressed file is copied to disk first."""
+        if self.size is None and self._seen is not None:
+            self.stop_rewinding()
+            self._file = self._open_files.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
+            self._file.writelines(self.chunks())
+        return self._file
+
+    def text_chunks(self) -> Iterator[bytes]:
+        """The content in UTF-8, or in its own code page."""
+        encoding = _encoding_of(self.head)
+        return self.chunks() if encoding is None else _to_utf8(self.chunks(), encoding)
+
+    def blocks(self, skipped_lines: int = 0) -> Iterator[Block]:
+        rest, lines = b"", 0
+        for chunk in itertools.chain(self.text_chunks(), [None]):
+            if chunk is None:  # The last line may lack its ending. Old Windows tools end a file with Ctrl-Z.
+                text, rest = rest.removesuffix(b"\x1a") + b"\n", b""
+            else:
+                text = rest + chunk
+                # Carriage returns at the very end may belong to a line feed that is yet to come.
+                end = max(text.rfind(b"\n"), text.rfind(b"\r", 0, len(text) - _final_returns(text))) + 1
+                text, rest = text[:end], text[end:]
+            text = _normalised(text)
+            _check_no_zero(text, lines)
+            while lines < skipped_lines and text:
+                text, lines = text.partition(b"\n")[2], lines + 1
+            line_ends = np.flatnonzero(np.frombuffer(text, np.uint8) == ord("\n"))
+            if text:
+                yield Block(text, lines + 1, line_ends)
+            lines += len(line_ends)
+            if len(rest) > MAX_LINE_BYTES:
+                _check_no_zero(rest, lines)
+                raise TraceError(f"line {lines + 1:,} is longer than the limit of {MAX_LINE_BYTES:,} bytes")
+
+    @cached_property
+    def text_head(self) -> bytes:
+        """`head` in the encoding and with the line endings of `blocks`."""
+        encoding = _encoding_of(self.head)
+        return _normalised(self.head if encoding is None else self.head.decode(encoding, "replace").encode())
+
+    @cached_property
+    def lines(self) -> list[str]:
+        """The first lines. Bytes that are not UTF-8 are taken for the Western code page."""
+        text = self.text_head
+        if len(self.head) > _SAMPLE_BYTES:
+            text = text[: text.find(b"\n", _SAMPLE_BYTES) + 1 or text.rfind(b"\n") + 1 or None]
+        return decoded(text.removesuffix(b"\x1a")).split("\n")[:_SAMPLE_LINES]
+
+    @cached_property
+    def is_text(self) -> bool:
+        """Whether it starts as text. Zero bytes further on are then damage, and no sign of another format."""
+        start = self.text_head[:4096]
+        controls = _CONTROL_CHARACTERS.search(start)
+        if controls is None or (start.count(b"\n", 0, controls.start()) >= 2 and start[: controls.start()].isascii()):
+            return True
+        return b"\0" not in start and len(_CONTROL_CHARACTERS.findall(start)) < 0.05 * len(start)
 
 
-def _file_chunks(file: IO[bytes], compression: str | None) -> Iterator[bytes]:
-    stream = file if compression is None else {"gzip": gzip, "bzip2": bz2, "xz": lzma}[compression].open(file)
-    while chunk := stream.read(CHUNK):
-        yield chunk
+@contextlib.contextmanager
+def open_source(path: Path) -> Iterator[Source]:
+    with contextlib.ExitStack() as open_files:
+        if path == STANDARD_INPUT:
+            if not hasattr(sys.stdin, "buffer") or sys.stdin.isatty():
+                raise TraceError("nothing is piped in")
+            yield Source(path, sys.stdin.buffer, open_files)
+        elif path.is_dir():
+            raise TraceError("it is a folder. wk_env.traces.load_traces reads the files of one")
+        else:
+            yield Source(path, open_files.enter_context(path.open("rb")), open_files)
 
 
-def _zstd_chunks(file: IO[bytes]) -> Iterator[bytes]:
-    """Frame by frame, because the library's reader takes a truncated file for a complete one."""
-    import zstandard
-
-    decompressor = zstandard.ZstdDecompressor(max_window_size=1 << 31)
-    frame, pending = None, bytearray()
-    # Small reads bound how much a highly compressed piece can expand to.
-    while data := file.read(2048):
-        while data:
-            frame = frame or decompressor.decompressobj()
-            try:
-                pending += frame.decompress(data)
-            except zstandard.ZstdError as error:
-                raise OSError(error) from error
-            data, frame = (frame.unused_data, None) if frame.eof else (b"", frame)
-        if len(pending) >= CHUNK:
-            yield bytes(pending)
-            pending.clear()
-    if frame is not None:
-        raise EOFError("the last frame is incomplete")
-    if pending:
-        yield bytes(pending)
+def content_suffix(path: Path) -> str:
+    """The last suffix that names no compression, in lower case: ".csv" for "A.CSV.gz"."""
+    packed = {suffix for each in compression.COMPRESSIONS for suffix in each.suffixes}
+    return next((suffix for suffix in map(str.lower, reversed(path.suffixes)) if suffix not in packed), "")
 
 
-def encoding_of(head: bytes) -> str | None:
+def decoded(text: bytes) -> str:
+    try:
+        return text.decode()
+    except UnicodeDecodeError:
+        return text.decode("cp1252", errors="replace")
+
+
+def _encoding_of(head: bytes) -> str | None:
     """The encoding that a byte-order mark or the zero bytes of UTF-16 reveal.
 
     Others need no decoding: ids are opaque, and UTF-8 and the legacy code pages agree on the separators.
     """
-    for mark, encoding in _MARKS:
+    for mark, encoding in _BYTE_ORDER_MARKS:
         if head.startswith(mark):
             return encoding
     even, odd = head[0:4096:2], head[1:4096:2]
@@ -101,31 +197,6 @@ def encoding_of(head: bytes) -> str | None:
         if zeros.count(0) > 0.6 * len(zeros) and letters.count(0) <= 0.01 * len(letters):
             return encoding
     return None
-
-
-def text_blocks(chunks: Iterator[bytes], encoding: str | None) -> Iterator[bytes]:
-    """Blocks of whole lines, in which every line ending is a line feed. Only the last line may lack one."""
-    rest, lines = b"", 0
-    for chunk in chunks if encoding is None else _to_utf8(chunks, encoding):
-        block = rest + chunk
-        # A carriage return at the very end may be half of a pair.
-        end = max(block.rfind(b"\n"), block.rfind(b"\r", 0, -1)) + 1
-        block, rest = _checked(block[:end], lines), block[end:]
-        lines += block.count(b"\n")
-        if len(rest) > MAX_LINE_BYTES:
-            _checked(rest, lines)
-            raise TraceError(f"line {lines + 1:,} is longer than the limit of {MAX_LINE_BYTES:,} bytes")
-        yield block
-    yield _checked(rest.removesuffix(b"\x1a"), lines)  # Old Windows tools end a file with Ctrl-Z.
-
-
-def _checked(block: bytes, lines_before: int) -> bytes:
-    if b"\r" in block:
-        block = block.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
-    if (at := block.find(b"\0")) >= 0:
-        line = lines_before + block.count(b"\n", 0, at) + 1
-        raise TraceError(f"line {line:,} has a zero byte. The file is damaged, or it is binary and needs --format")
-    return block.replace(codecs.BOM_UTF8, b"") if b"\xef" in block else block
 
 
 def _to_utf8(chunks: Iterator[bytes], encoding: str) -> Iterator[bytes]:
@@ -137,3 +208,22 @@ def _to_utf8(chunks: Iterator[bytes], encoding: str) -> Iterator[bytes]:
         yield decoder.decode(b"", final=True).encode(errors="surrogateescape")
     except UnicodeDecodeError as error:
         raise TraceError(f"the {encoding} text is truncated or damaged near byte {offset + error.start:,}") from error
+
+
+def _final_returns(text: bytes) -> int:
+    return 2 if text.endswith(b"\r\r") else 1 if text.endswith(b"\r") else 0
+
+
+def _normalised(text: bytes) -> bytes:
+    """Line feeds for all line endings, spaces for no-break spaces, and none of the marks that joined files repeat."""
+    if b"\r" in text:
+        text = text.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    if b"\xa0" in text:
+        text = text.replace(_NO_BREAK_SPACE, b" ")
+    return text.replace(codecs.BOM_UTF8, b"") if b"\xef" in text else text
+
+
+def _check_no_zero(text: bytes, lines_before: int) -> None:
+    if (at := text.find(b"\0")) >= 0:
+        line = lines_before + text.count(b"\n", 0, at) + 1
+        raise TraceError(f"line {line:,} has a zero byte, which no text has. If the file is binary, give its --format")

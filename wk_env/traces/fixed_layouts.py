@@ -1,0 +1,52 @@
+"""Recognise the tables whose columns are fixed by their format, in whichever dialect they were saved."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from wk_env.traces.cells import is_comment, is_number
+from wk_env.traces.errors import TraceError
+from wk_env.traces.options import ReadOptions
+from wk_env.traces.source import Source
+from wk_env.traces.splitting import DELIMITERS, PADDING
+
+Fits = Callable[[str, str], bool]
+"""Whether a line, split at a delimiter, is a row of the format."""
+
+_SAMPLE, _LONGEST_PREAMBLE = 100, 4
+
+
+class FixedLayout(NamedTuple):
+    delimiter: str
+    skipped_lines: int
+
+
+def fits_most_lines(source: Source, options: ReadOptions, fits: Fits) -> bool:
+    """A user who chooses columns is reading a table of their own."""
+    if options.column is not None or options.repeat_column is not None:
+        return False
+    lines = list(_first_lines(source).values())
+    delimiter = _best_delimiter(lines, options, fits)
+    return sum(fits(line, delimiter) for line in lines) >= 0.6 * len(lines) > 0
+
+
+def find_fixed_layout(source: Source, options: ReadOptions, fits: Fits) -> FixedLayout:
+    lines = _first_lines(source)
+    delimiter = _best_delimiter(list(lines.values()), options, fits)
+    top = list(lines)[:_LONGEST_PREAMBLE]
+    start = next((number for number in top if fits(lines[number], delimiter)), 0)
+    for line in (lines[number] for number in top if number < start):
+        if sum(is_number(field.strip(PADDING + '"')) for field in line.split(delimiter)) > 1:
+            raise TraceError(f"the row {line[:200]!r} at the top does not fit the layout")
+    return FixedLayout(delimiter, start)
+
+
+def _first_lines(source: Source) -> dict[int, str]:
+    """Those that hold anything, by the number of lines before each."""
+    filled = [(number, line) for number, line in enumerate(source.lines) if line.strip(f'{PADDING}{DELIMITERS}"')]
+    return {number: line for number, line in filled[:_SAMPLE] if not is_comment(line, among_numbers=True)}
+
+
+def _best_delimiter(lines: list[str], options: ReadOptions, fits: Fits) -> str:
+    return options.delimiter_character or max(
+        f",{DELIMITERS} ", key=lambda each: sum(each in line and fits(line, each) for line in lines)
+    )

@@ -1,0 +1,94 @@
+"""From the paths that a user gave to the files that hold traces."""
+
+import json
+import os
+import warnings
+from collections.abc import Iterable
+from pathlib import Path
+from typing import NamedTuple
+
+from wk_env.support.errors import InputError
+from wk_env.support.storage import PathLike
+from wk_env.traces.errors import TraceWarning
+from wk_env.traces.source import STANDARD_INPUT, content_suffix, open_source
+
+_SIDE_NAMES = frozenset(
+    (
+        *("readme", "license", "licence", "copying", "notice", "citation", "changelog", "authors", "notes", "makefile"),
+        *("metadata", "manifest", "checksums", "md5sums", "sha1sums", "sha256sums", "sha512sums", "requirements"),
+        *("thumbs", "_success", "_metadata", "_common_metadata"),
+    )
+)
+_SIDE_SUFFIXES = frozenset(
+    (
+        *(".md", ".rst", ".tex", ".bib", ".cff", ".pdf", ".html", ".png", ".jpg", ".jpeg", ".svg", ".docx"),
+        *(".yaml", ".yml", ".toml", ".ini", ".cfg", ".xml", ".py", ".pyc", ".ipynb", ".sh"),
+        *(".md5", ".sha1", ".sha256", ".sha512", ".crc", ".sig", ".asc", ".bak", ".swp", ".lock", ".crdownload"),
+    )
+)
+_MOST_NAMED = 10
+
+
+class Found(NamedTuple):
+    path: Path
+    notes: tuple[str, ...]  # The first trace of a folder carries the note on the folder's side files.
+
+
+def find_traces(paths: Iterable[PathLike]) -> list[Path]:
+    """Each file, and the files in and below each folder in order of name. "-" stands for standard input.
+
+    Hidden files are left out. So are side files such as READMEs, with a `TraceWarning`.
+    """
+    found = find_with_notes(paths)
+    for note in (note for each in found for note in each.notes):
+        warnings.warn(note, TraceWarning, stacklevel=2)
+    return [each.path for each in found]
+
+
+def find_with_notes(paths: Iterable[PathLike]) -> list[Found]:
+    found: dict[Path, Found] = {}
+    for path in map(Path, [paths] if isinstance(paths, str | os.PathLike) else paths):
+        if path != STANDARD_INPUT and not path.exists():
+            raise InputError(f"There is no file or folder {path}.")
+        for each in _in_folder(path) if path != STANDARD_INPUT and path.is_dir() else [Found(path, ())]:
+            earlier = found.get(key := each.path.resolve(), Found(each.path, ()))
+            found[key] = Found(earlier.path, earlier.notes or each.notes)
+    return list(found.values())
+
+
+def _in_folder(folder: Path) -> list[Found]:
+    traces, skipped = [], []
+    for file in sorted(folder.rglob("*")):
+        parts = file.relative_to(folder).parts
+        if any(part.startswith(".") or part == "__MACOSX" for part in parts):
+            continue
+        if file.is_symlink() and not file.exists():
+            raise InputError(f"{file} is a link to nothing. Fetch its target, or remove it.")
+        if file.is_file():
+            (skipped if _is_side_file(file) else traces).append(file.absolute() if file == STANDARD_INPUT else file)
+    notes: tuple[str, ...] = ()
+    if skipped:
+        names = ", ".join(str(file.relative_to(folder)) for file in skipped[:_MOST_NAMED])
+        names += f" and {len(skipped) - _MOST_NAMED:,} more" if len(skipped) > _MOST_NAMED else ""
+        notes = (f"skipped side files in {folder}: {names}. To read such a file, give its own path",)
+    if not traces:
+        raise InputError(f"The folder {folder} holds no traces{''.join(f'; {note}' for note in notes)}.")
+    return [Found(file, () if index else notes) for index, file in enumerate(traces)]
+
+
+def _is_side_file(file: Path) -> bool:
+    name, suffix = file.name.lower(), content_suffix(file)
+    if suffix == ".npz":  # A saved instance may have any name.
+        return False
+    is_backup = name.endswith("~") or name.startswith("~$")
+    is_named_so = file.stem.lower() in _SIDE_NAMES or name.startswith(("readme", "license")) or suffix in _SIDE_SUFFIXES
+    return is_backup or is_named_so or (suffix == ".json" and _is_one_object(file))
+
+
+def _is_one_object(file: Path) -> bool:
+    """Settings and descriptions are one JSON object, where a trace is an array or many objects."""
+    try:
+        with open_source(file) as source:
+            return isinstance(json.loads(source.text_head), dict)
+    except (OSError, ValueError, RecursionError):
+        return False  # Reading it as a trace will say what is wrong.

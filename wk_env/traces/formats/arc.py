@@ -1,0 +1,39 @@
+"""The traces of the ARC paper (Megiddo and Modha, 2003).
+
+A row is a first block, a number of blocks and two unused fields. It requests that many consecutive blocks.
+"""
+
+import dataclasses
+
+from wk_env.traces.contents import Contents
+from wk_env.traces.errors import TraceError
+from wk_env.traces.layout import detect_layout
+from wk_env.traces.options import ReadOptions
+from wk_env.traces.source import Source
+from wk_env.traces.tables import table_batches
+
+OPTIONS = ("delimiter",)
+_WIDTH = 4
+
+
+def detect(source: Source, options: ReadOptions) -> bool:
+    """Four whole numbers a row could be any table, so the suffix or the unused fields must agree too."""
+    if options.column is not None or options.repeat_column is not None:
+        return False
+    rows = [line.split() for line in source.lines if line.strip() and not line.startswith("#")]
+    numeric = [row for row in rows if len(row) == _WIDTH and "".join(row).isdigit()]
+    if not numeric or len(numeric) < 0.6 * len(rows) or numeric[0] != rows[0]:
+        return False
+    is_numbered = len(numeric) > 2 and all(row[2:] == ["0", str(number)] for number, row in enumerate(numeric))
+    return source.suffix == ".lis" or is_numbered
+
+
+def read(source: Source, options: ReadOptions) -> Contents:
+    not_arc = "its rows are not those of ARC: a first block, a number of blocks and two more fields"
+    try:
+        layout = detect_layout(source, dataclasses.replace(options, column=0, repeat_column=1))
+    except TraceError as error:
+        raise TraceError(not_arc) from error
+    if layout.width < _WIDTH:
+        raise TraceError(not_arc)
+    return Contents("arc", table_batches(source, layout), skipped_lines=layout.skipped_lines, counts_are_runs=True)

@@ -1,0 +1,130 @@
+"""JSON Lines, and one JSON array. A record is an id, an object or a row, and a field may hold a list of ids."""
+
+import itertools
+import json
+import re
+from collections.abc import Iterator
+from typing import Any
+
+from wk_env.traces.arrays import inexact_float
+from wk_env.traces.columns import find_column, guess_id_column
+from wk_env.traces.contents import Contents, Entry, in_batches
+from wk_env.traces.errors import TraceError
+from wk_env.traces.json_stream import JsonStream
+from wk_env.traces.options import ReadOptions
+from wk_env.traces.source import Source
+
+OPTIONS = ("column", "repeat_column")
+_START = re.compile(rb'\s*(\{\s*"[^"\n]*"\s*:|\[\s*([\[{"\]]|-?[\d.eE+-]+\s*(,|\]\s*(\[|$))))')
+_SAMPLE = 1000
+_WITH_JQ = "print the ids with jq, and pipe them in with --trace -"
+
+Field = str | int | None  # a key of an object, an index into a row, or the record itself
+
+
+def detect(source: Source, options: ReadOptions) -> bool:
+    if not source.is_text or options.delimiter is not None:
+        return False
+    is_named_so = source.suffix in (".json", ".jsonl", ".ndjson") and source.text_head.lstrip()[:1] in (b"[", b"{")
+    return is_named_so or _START.match(source.text_head) is not None
+
+
+def read(source: Source, options: ReadOptions) -> Contents:
+    is_array = _is_one_array(source)
+    sample = _first_records(source, is_array)
+    id_field, count_field = _fields(sample, options)
+    entries = _entries(source, is_array, id_field, count_field)
+    column = None if id_field is None else str(id_field)
+    return Contents("json" if is_array else "jsonl", in_batches(entries, "record"), column)
+
+
+def _is_one_array(source: Source) -> bool:
+    """Each line of JSON Lines may be an array too."""
+    text = source.text_head.decode(errors="replace").strip("\x1a \t\n")
+    try:
+        return text.startswith("[") and json.JSONDecoder().raw_decode(text)[1] == len(text)
+    except (ValueError, RecursionError):
+        return True
+
+
+def _records(source: Source, is_array: bool) -> Iterator[Any]:
+    stream = JsonStream(source.text_chunks())
+    return stream.elements() if is_array else stream.values()
+
+
+def _first_records(source: Source, is_array: bool) -> list[Any]:
+    records = _records(source, is_array)
+    sample = list(itertools.islice(records, 1))
+    if not sample:
+        raise TraceError("it holds no requests")
+    # The others are taken from the head alone, where the last one may be cut off.
+    head = JsonStream(iter([source.text_head]))
+    try:
+        for record in itertools.islice(head.elements() if is_array else head.values(), 1, _SAMPLE):
+            sample.append(record)
+    except TraceError:
+        pass
+    return sample
+
+
+def _fields(sample: list[Any], options: ReadOptions) -> tuple[Field, Field]:
+    first = sample[0]
+    if not isinstance(first, dict | list):
+        if options.column not in (None, 0, "0") or options.repeat_column is not None:
+            raise TraceError("its records are plain ids, so it has no columns to choose from")
+        return None, None
+    if not first:
+        raise TraceError("record 1 is empty")
+    fields: list[Any] = list(first) if isinstance(first, dict) else list(range(len(first)))
+    names = list(map(str, fields))
+    if options.column is not None:
+        column = find_column(names, options.column)
+    else:
+
+        def first_values(index: int) -> list[Any]:
+            return [each.get(fields[index]) for each in sample if isinstance(each, dict)]
+
+        if isinstance(first, list):  # Rows differ in length if they are lists of ids.
+            names = list(map(str, range(max(len(each) for each in sample if isinstance(each, list)))))
+        column = guess_id_column(names, range(len(names)), first_values, f", or {_WITH_JQ}")
+    if options.repeat_column is None:
+        return fields[column], None
+    return fields[column], fields[find_column(names[: len(fields)], options.repeat_column, "--repeat-column")]
+
+
+def _entries(source: Source, is_array: bool, id_field: Field, count_field: Field) -> Iterator[Entry]:
+    for number, record in enumerate(_records(source, is_array), 1):
+        value = record if id_field is None else _field(record, id_field, number)
+        count = None if count_field is None else _as_text(_field(record, count_field, number), number)
+        if not isinstance(value, list):
+            yield number, _as_text(value, number), count
+        elif count is not None:
+            raise TraceError(f"record {number:,} has a list of ids, and --repeat-column repeats single ids only")
+        else:
+            for each in value:
+                yield number, _as_text(each, number), None
+
+
+def _field(record: Any, field: Field, number: int) -> Any:
+    try:
+        if isinstance(record, dict | list):
+            return record[field]  # type: ignore[index]
+    except (LookupError, TypeError):
+        pass
+    raise TraceError(f"record {number:,} has no field {field!r}. Remove such records, or give them one")
+
+
+def _as_text(value: Any, number: int) -> bytes:
+    """7, 7.0 and "7" are one id."""
+    if type(value) is int:
+        return b"%d" % value
+    if isinstance(value, str):
+        return value.encode(errors="surrogatepass")
+    if isinstance(value, float):
+        if not (value.is_integer() and abs(value) < 2**53):
+            raise inexact_float(f"record {number:,}", value)
+        return b"%d" % value
+    if value is None:
+        raise TraceError(f"record {number:,} has the missing value null. Remove such records, or give them a value")
+    what = {dict: "an object", list: "a nested list", bool: "a truth value"}[type(value)]
+    raise TraceError(f"record {number:,} has {what} where a number or a string should be. Instead, {_WITH_JQ}")

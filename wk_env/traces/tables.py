@@ -1,0 +1,143 @@
+"""The rows of a delimited text whose layout is known."""
+
+import contextlib
+import csv
+import itertools
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from wk_env.traces.cells import MARKER, is_comment, is_number
+from wk_env.traces.contents import Batch, Entry, in_batches
+from wk_env.traces.errors import TraceError
+from wk_env.traces.ids import EMPTY, Ids
+from wk_env.traces.layout import Layout
+from wk_env.traces.source import Block, Source, decoded
+from wk_env.traces.splitting import PADDING, Row, csv_reader
+
+_TOTALS = frozenset(("Total", "TOTAL", "Totals", "Grand Total"))
+
+
+def table_batches(source: Source, layout: Layout) -> Iterator[Batch]:
+    blocks = source.blocks(layout.skipped_lines)
+    for block in blocks:
+        if batch := _plain_batch(block, layout):
+            yield batch
+        else:
+            # A quoted field may run on into the next block.
+            rest = itertools.chain([block], blocks) if b'"' in block.text else [block]
+            yield from in_batches(_entries(table_rows(source, rest, layout), layout))
+
+
+def header_spellings(layout: Layout) -> set[bytes]:
+    """The forms in which a name of the header may turn up again."""
+    names = {form for name in layout.header if name for form in (name, name.lower(), name.upper(), name.title())}
+    return {name.encode(encoding, "replace") for name in names for encoding in ("utf-8", "cp1252")}
+
+
+def text_lines(blocks: Iterable[Block]) -> Iterator[tuple[int, str]]:
+    """Each line with its number. Latin-1 maps bytes to characters one to one, so ids keep their bytes."""
+    for block in blocks:
+        yield from enumerate(block.text.decode("latin-1").split("\n")[:-1], block.first_line)
+
+
+def table_rows(source: Source, blocks: Iterable[Block], layout: Layout) -> Iterator[tuple[int, Row]]:
+    """Each row with the number of its first line, without comments and empty rows. All have the layout's width."""
+    pending: list[str] = []  # the lines of the row that is being parsed
+    start, ran_out = 0, False
+
+    def lines() -> Iterator[str]:
+        nonlocal start, ran_out
+        for number, line in text_lines(blocks):
+            if not pending:
+                if ("#" in line or MARKER in line) and _is_remark(source, layout, line, number):
+                    continue
+                start = number
+            pending.append(line + "\n")
+            yield pending[-1]
+        ran_out = True
+
+    try:
+        for row in csv_reader(lines(), layout.delimiter):
+            if ran_out:
+                raise TraceError(f"line {start:,} has a quote that is never closed. Is the file truncated?")
+            if len(pending) > 1:
+                _check_quotes(source, pending, layout, start)
+            pending.clear()
+            if not "".join(row).strip(PADDING):
+                if len(row) > 1:
+                    source.note_skipped("rows of empty fields", start)
+            elif len(row) == layout.width or (len(row) > layout.width and not "".join(row[layout.width :]).strip()):
+                if not (layout.header and _repeats_header(source, row, layout, start)):
+                    yield start, row
+            else:
+                raise TraceError(
+                    f"line {start:,} has {len(row)} fields, not {layout.width}. The file may be truncated, or its "
+                    f"--delimiter may not be {layout.delimiter!r}"
+                )
+    except csv.Error as error:
+        raise TraceError(f"line {start:,} cannot be split into fields ({error}). Has it a stray quote?") from None
+
+
+def _is_remark(source: Source, layout: Layout, line: str, number: int) -> bool:
+    if layout.has_comments and is_comment(line, layout.starts_with_numbers):
+        source.note_skipped("comments", number)
+    elif layout.starts_with_numbers and line.strip(f'{PADDING}"{layout.delimiter}') == MARKER:
+        source.note_skipped(f"markers ({MARKER})", number)
+    else:
+        return False
+    return True
+
+
+def _check_quotes(source: Source, lines: list[str], layout: Layout, start: int) -> None:
+    """Two stray quotes would make one row of all the lines between them."""
+    with contextlib.suppress(csv.Error):
+        if not any("\n" in row[layout.column] for row in csv_reader(lines, layout.delimiter, strict=True)):
+            source.note("long row", f"a quoted field on line {start:,} spans {len(lines):,} lines, which are one row")
+            return
+    raise TraceError(f"line {start:,} has a quote that would join {len(lines):,} lines into one row. Remove it")
+
+
+def _repeats_header(source: Source, row: Row, layout: Layout, line: int) -> bool:
+    """Files that were joined end to end do that."""
+    key = row[layout.column].strip(PADDING)
+    if key.isascii() and key.lower() not in layout.lower_header:
+        return False
+    names = tuple(decoded(field.encode("latin-1")).strip().lower() for field in row[: layout.width])
+    if sorted(names) != sorted(layout.lower_header) or all(map(is_number, names)):
+        return False
+    if names != layout.lower_header:
+        raise TraceError(f"line {line:,} repeats the header with its columns in another order. Read the parts apart")
+    source.note_skipped("repeats of the header", line)
+    return True
+
+
+def _entries(rows: Iterator[tuple[int, Row]], layout: Layout) -> Iterator[Entry]:
+    column, count_column = layout.column, layout.count_column
+    for line, row in rows:
+        if column and row[0] in _TOTALS:
+            raise TraceError(f"line {line:,} looks like a row of totals, not a request. Remove it")
+        count = None if count_column is None else row[count_column].strip(PADDING).encode("latin-1")
+        yield line, row[column].strip(PADDING).encode("latin-1"), count
+
+
+def _plain_batch(block: Block, layout: Layout) -> Batch | None:
+    """The fast way, for a block that holds nothing but full rows without quotes. Otherwise None."""
+    if any(sign in block.text for sign in (b'"', b"#", MARKER.encode(), b"Total", b"TOTAL")):
+        return None
+    text, rows = np.frombuffer(block.text, np.uint8), len(block.line_ends)
+    ends = np.flatnonzero((text == ord(layout.delimiter)) | (text == ord("\n")))
+    if len(ends) != rows * layout.width or not np.array_equal(ends[layout.width - 1 :: layout.width], block.line_ends):
+        return None
+    starts = np.concatenate(([0], ends[:-1] + 1))
+    if layout.delimiter == " " and ((starts == ends).any() or b"\t" in block.text):
+        return None
+
+    def field(index: int) -> Ids:
+        return Ids.of_spans(block.text, starts[index :: layout.width], ends[index :: layout.width], trim=True)
+
+    ids = field(layout.column)
+    if (ids.kinds == EMPTY).any() or (layout.header and ids.among(header_spellings(layout)).any()):
+        return None
+    counts = None if layout.count_column is None else field(layout.count_column)
+    return Batch(ids, range(block.first_line, block.first_line + rows), counts=counts)
