@@ -4,6 +4,7 @@ from pathlib import Path
 
 from baselines import estimate_optimum, exact_optimum, save_proof, verify_proof
 from baselines.offline.estimate import DEFAULT_GAP
+from baselines.offline.two_stage import RoundedRun
 from eval.report.numbers import amount, bound_above, bound_below, fleet_text
 from wk_env import InputError, Instance, UnsupportedError
 from wk_env.support.storage import refuse_existing
@@ -14,6 +15,11 @@ _STOPS = {
     "converged": "more effort did not narrow it",
     "time limit": "the time limit was reached",
     "interrupted": "it was interrupted",
+}
+_FRACTIONAL_SOURCES = {
+    "lp": "the LP's optimum",
+    "average": "a feasible fractional solution, not the LP's optimum",
+    "schedule": "the schedule above, which is the cheapest feasible solution of the LP that was found",
 }
 
 
@@ -40,14 +46,10 @@ def print_brackets(
         say(f"  lower    {bound_below(estimate.lower)}  (proven by a dual certificate)")
         say(f"  upper    {bound_above(estimate.upper)}  (the cost of a replayed schedule)")
         say(f"  gap      {estimate.gap:.3%}  (method {estimate.method}; {_STOPS[estimate.stopped]})")
-        if estimate.rounded is None:
-            say(f"  rounded  none: {estimate.why_not_rounded}")
-        else:
-            servers = fleet_text(estimate.rounded.servers_used, instance.fleet.weights)
-            say(f"  rounded  {amount(estimate.rounded.cost)}  (the paper's rounding, with {servers}; not a bound)")
         if save is not None:
             save_proof(save, instance, estimate, overwrite=overwrite)
             say(f"  saved to {save}")
+        _print_rounding(estimate.rounded)
         if estimate.stopped == "interrupted":
             return
         if exact:
@@ -56,6 +58,12 @@ def print_brackets(
                 say(f"  exact    {amount(run.cost)}")
             except UnsupportedError as error:
                 say(f"  exact    none: {error}")
+
+
+def _print_rounding(rounded: RoundedRun) -> None:
+    servers = fleet_text(rounded.servers_used, rounded.fleet.weights)
+    say(f"  rounded  {amount(rounded.cost)}  (the paper's rounding, with {servers}; not a bound)")
+    say(f"  from     {amount(rounded.fractional_cost)}  ({_FRACTIONAL_SOURCES[rounded.fractional_source]})")
 
 
 def print_verification(path: Path, expected: list[Instance]) -> None:

@@ -4,6 +4,8 @@ It is optimal for one class, and so for several once each visit has been assigne
 here is such an assignment, completed by this rule.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from baselines.heap import Heaps, new_heaps, place
@@ -27,14 +29,15 @@ def schedule_classes(instance: Instance, visits: Visits, classes: np.ndarray, fl
     return check_schedule(instance, servers[visits.of_request], fleet)
 
 
-def improve(instance: Instance, visits: Visits, run: Run) -> Run:
-    """Keep the classes of a lazy schedule and redo its evictions, for as long as that helps."""
-    while (better := schedule_classes(instance, visits, _classes_of(run, visits))).cost < run.cost:
-        run = better
-    return run
+def improvements(instance: Instance, visits: Visits, run: Run) -> Iterator[Run]:
+    """A lazy schedule, and then the same classes with the evictions redone, for as long as that helps."""
+    yield run
+    while (better := schedule_classes(instance, visits, classes_of(run, visits))).cost < run.cost:
+        yield (run := better)
 
 
-def _classes_of(run: Run, visits: Visits) -> np.ndarray:
+def classes_of(run: Run, visits: Visits) -> np.ndarray:
+    """The class that serves each visit."""
     classes = np.empty(len(visits.point), np.int32)
     classes[visits.of_request] = run.fleet.server_classes[run.servers]
     return classes

@@ -9,6 +9,7 @@ and the best prices give the LP value. So prices are a certificate that one O(â„
 """
 
 import math
+import sys
 from fractions import Fraction
 from typing import NamedTuple
 
@@ -17,6 +18,12 @@ import numpy as np
 from baselines.offline.visits import Visits
 from wk_env import InputError, Run
 from wk_env.support.compiled import compiled, compiled_in_place
+
+ROUNDING_ERROR = 4 * sys.float_info.epsilon  # relative; a cost is a sum of products, each rounded once
+
+
+class CertificateError(RuntimeError):
+    """A lower bound exceeds the cost of a schedule. No input can cause this, so it is a fault in the code."""
 
 
 class Covers(NamedTuple):
@@ -102,12 +109,26 @@ def certified_bound(visits: Visits, prices: np.ndarray) -> float:
     return attainable if attainable - bound <= 1e-9 * attainable else bound
 
 
+def checked_lower_bound(bound: float, schedule_cost: float) -> float:
+    """A bound that is meant to be proven, lowered to a schedule's cost only if rounding error put it above."""
+    if not bound <= schedule_cost * (1 + ROUNDING_ERROR):
+        raise CertificateError(
+            f"The lower bound {bound!r} is invalid, as a schedule costs {schedule_cost!r}. "
+            "This is a fault in wk-env: please report it."
+        )
+    return min(bound, schedule_cost)
+
+
 def next_attainable(bound: float, weights: np.ndarray) -> float:
-    """Every cost is a multiple of the weights' greatest common divisor. This is the least such cost from `bound` on."""
+    """Every cost is a multiple of the weights' greatest common divisor. This is the least such cost from `bound` on.
+
+    It is rounded downwards, so that it is still a lower bound.
+    """
     exact = [Fraction(weight) for weight in weights.tolist()]
     denominator = max(weight.denominator for weight in exact)
     unit = Fraction(math.gcd(*(int(weight * denominator) for weight in exact)), denominator)
-    return float(math.ceil(Fraction(bound) / unit) * unit)
+    cost = math.ceil(Fraction(bound) / unit) * unit
+    return float(cost) if float(cost) <= cost else math.nextafter(float(cost), 0)
 
 
 def belady_prices(visits: Visits, run: Run) -> np.ndarray:

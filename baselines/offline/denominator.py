@@ -2,15 +2,13 @@
 
 from baselines.offline.estimate import estimate_optimum
 from baselines.offline.exact import exact_optimum
-from wk_env import Instance, UnsupportedError
+from wk_env import Instance
 
 
 def denominator(instance: Instance, kind: str) -> float:
     if kind == "exact":
         return exact_optimum(instance).cost
     estimate = estimate_optimum(instance)
-    if kind != "rounded":
-        return estimate.lower if kind == "lower" else estimate.upper
-    if estimate.rounded is None:
-        raise UnsupportedError(f"optimum='rounded' is not available for {instance}: {estimate.why_not_rounded}.")
-    return estimate.rounded.cost
+    if kind == "rounded":
+        return estimate.rounded.cost
+    return estimate.lower if kind == "lower" else estimate.upper

@@ -5,12 +5,15 @@ import threading
 import time
 from collections import OrderedDict
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from baselines.offline.averaging import cheap_solution
 from baselines.offline.bracket import Bracket, suits_lp
-from baselines.offline.rounding import DEFAULT_EPSILON, round_relaxation
+from baselines.offline.fractional import FractionalSolution
+from baselines.offline.two_stage import DEFAULT_EPSILON, RoundedRun, check_epsilon, round_in_two_stages
+from baselines.offline.visits import visits_of
 from wk_env import InputError, Instance, Run
 from wk_env.problem.checker import competitive_ratio
 from wk_env.support.errors import check_choice, check_number
@@ -32,17 +35,48 @@ class Estimate:
     """"belady", "lp" or "lagrangian"."""
     stopped: str
     """"gap" (the target was met), "converged" (more effort did not help), "time limit" or "interrupted"."""
-    rounded: Run | None = field(repr=False)
-    """The paper's rounding with ε = 1/2. It uses extra servers, so it bounds the optimum from neither side."""
-    why_not_rounded: str | None
     schedule: Run = field(repr=False)
     prices: np.ndarray = field(repr=False)
     """The dual certificate: a price for each class and each request that does not repeat the one before."""
+    instance: Instance = field(repr=False)
+    _lp_solution: FractionalSolution | None = field(repr=False)
+    _time_left: float | None = field(repr=False)
+    _rounded: list[RoundedRun] = field(default_factory=list, init=False, repr=False)  # empty until it is asked for
+
+    why_not_rounded = None
+    """Always None, since there is a rounding at any length."""
 
     @property
     def gap(self) -> float:
         """`upper / lower - 1`."""
         return competitive_ratio(self.upper, self.lower) - 1
+
+    @property
+    def rounded(self) -> RoundedRun:
+        """The paper's rounding with ε = 1/2. It uses extra servers, so it bounds the optimum from neither side.
+
+        It is computed on first use, in the time that the bracket left of its time limit.
+        """
+        if not self._rounded:
+            self._rounded.append(self.round(time_limit=self._time_left))
+        return self._rounded[0]
+
+    def round(self, epsilon: float = DEFAULT_EPSILON, *, time_limit: float | None = None) -> RoundedRun:
+        """Apply the paper's rounding to the LP's optimum if that is known, or else to a cheap feasible solution.
+
+        `time_limit` is the seconds to look for that solution. The rounding itself is a few passes over the requests.
+        """
+        check_epsilon(epsilon)
+        visits = visits_of(self.instance)
+        solution, source = self.fractional_solution(time_limit)
+        return round_in_two_stages(self.instance, visits, solution, source, epsilon)
+
+    def fractional_solution(self, time_limit: float | None = None) -> tuple[FractionalSolution, str]:
+        """A feasible solution of the LP that costs at most `upper`, and its `RoundedRun.fractional_source`."""
+        deadline = deadline_after(time_limit)
+        if self._lp_solution is not None:
+            return self._lp_solution, "lp"
+        return cheap_solution(visits_of(self.instance), self.schedule, self.prices, self.lower, deadline)
 
 
 def estimate_optimum(
@@ -71,7 +105,7 @@ def estimate_optimum(
     deadline = deadline_after(time_limit)
     key = (instance.checksum, method, check_number("gap", gap, 0))
     if cache and (known := _CACHE.get(key)) is not None:
-        return known
+        return known if time_limit is None else replace(known, _time_left=time_limit)
     if progress is True:
         from rich.console import Console
 
@@ -90,6 +124,10 @@ def estimate_optimum(
 
 def deadline_after(time_limit: float | None) -> float:
     return math.inf if time_limit is None else time.monotonic() + check_number("time_limit", time_limit, 0)
+
+
+def time_until(deadline: float) -> float | None:
+    return None if deadline == math.inf else max(0.0, deadline - time.monotonic())
 
 
 def _estimate(
@@ -111,26 +149,28 @@ def _estimate(
             raise
         stopped = "interrupted"
     bracket.certify_ascent()
-
-    rounded, why_not = None, None
-    if bracket.relaxation is not None:
-        rounded = round_relaxation(instance, bracket.visits, bracket.relaxation, DEFAULT_EPSILON)
-    elif method == "belady":
-        rounded = bracket.schedule  # It is an integral optimum of the LP, which the rounding leaves as it is.
-    elif method == "lp":
-        method, why_not = "lagrangian", "the LP solver did not finish, and the rounding needs its solution"
-    else:
-        why_not = "the rounding needs the LP's solution, which the Lagrangian method for long traces does not give"
+    if method == "lp" and bracket.relaxation is None:
+        method = "lagrangian"
     if bracket.is_tight and stopped == "converged":
         stopped = "gap"
     bracket.prices.flags.writeable = False
-    return Estimate(bracket.lower, bracket.upper, method, stopped, rounded, why_not, bracket.schedule, bracket.prices)
+    return Estimate(
+        lower=bracket.lower,
+        upper=bracket.upper,
+        method=method,
+        stopped=stopped,
+        schedule=bracket.schedule,
+        prices=bracket.prices,
+        instance=instance,
+        _lp_solution=bracket.relaxation,
+        _time_left=0.0 if stopped == "interrupted" else time_until(deadline),
+    )
 
 
 def _stages(bracket: Bracket, method: str, deadline: float) -> Iterator[str]:
     if method == "belady":
         return
-    yield from bracket.try_heuristics()
+    yield from bracket.try_heuristics(deadline)
     if method == "lp":
         yield from bracket.solve_lp(deadline)
     if bracket.relaxation is None:
@@ -160,7 +200,9 @@ class _Cache:
 
     @staticmethod
     def _size(estimate: Estimate) -> int:
-        return 2000 + estimate.prices.nbytes + 3 * estimate.schedule.servers.nbytes
+        # The LP's solution is three more arrays like the prices. The rest is the requests and two schedules.
+        like_prices = 1 if estimate._lp_solution is None else 4
+        return 2000 + like_prices * estimate.prices.nbytes + 4 * estimate.schedule.servers.nbytes
 
 
 _CACHE = _Cache(max_bytes=200_000_000)

@@ -3,7 +3,7 @@
 import time
 
 from baselines.offline.belady import schedule_classes
-from baselines.offline.certificate import next_attainable
+from baselines.offline.certificate import checked_lower_bound, next_attainable
 from baselines.offline.estimate import deadline_after, estimate_optimum
 from baselines.offline.lp import solve_milp
 from baselines.offline.visits import Visits, visits_of
@@ -13,14 +13,15 @@ from wk_env.support.errors import check_choice
 
 _QUICK_TABLE_WORK, _MAX_TABLE_WORK, _MAX_TABLE_WIDTH = 2e7, 1e9, 2e6
 _MAX_MILP_SIZE = 60_000  # visits times classes
-_SOLVER_TOLERANCE = 1e-9
+_SOLVER_TOLERANCE = 1e-9  # relative; see _MILP_LIGHT_MOVE in lp.py
 
 
 def exact_optimum(instance: Instance, *, time_limit: float | None = 600, method: str = "auto") -> Run:
     """An optimal schedule for the base fleet.
 
     "auto" uses Belady's rule for one class and dynamic programming ("dp") for small cases. Beyond them it tries to
-    close the bracket of `estimate_optimum`, and then a mixed-integer program ("milp").
+    close the bracket of `estimate_optimum`, and then a mixed-integer program ("milp"). Costs that differ by
+    less than 2 parts in 10⁹ count as equal.
 
     Raises:
         UnsupportedError: optimality could not be proven in `time_limit` seconds. The message gives the bracket.
@@ -48,8 +49,8 @@ def exact_optimum(instance: Instance, *, time_limit: float | None = 600, method:
 def _solve_milp(instance: Instance, visits: Visits, deadline: float, lower: float, best: Run | None) -> Run:
     reason = "it is too long for the MILP solver"
     if len(visits.point) * len(visits.weights) <= _MAX_MILP_SIZE:
-        reason = "the MILP solver did not finish in time"
         solution = solve_milp(visits, deadline - time.monotonic())
+        reason = f"the MILP solver {'did not finish in time' if solution.timed_out else 'is not precise enough'}"
         lower = max(lower, solution.bound * (1 - _SOLVER_TOLERANCE))
         if solution.classes is not None:
             found = schedule_classes(instance, visits, solution.classes)
@@ -62,4 +63,5 @@ def _solve_milp(instance: Instance, visits: Visits, deadline: float, lower: floa
 
 def _is_proven(run: Run, lower: float, visits: Visits) -> bool:
     """No cost lies between `lower` and this one, or none by more than weights such as 0.1 are rounded."""
-    return next_attainable(lower, visits.weights) >= run.cost * (1 - 2 * _SOLVER_TOLERANCE)
+    least = checked_lower_bound(next_attainable(lower, visits.weights), run.cost)
+    return least >= run.cost * (1 - 2 * _SOLVER_TOLERANCE)

@@ -20,6 +20,8 @@ _MOMENTUM, _SCALE_RATE = 0.9, 0.02
 class Ascent:
     def __init__(self, visits: Visits, prices: np.ndarray) -> None:
         self._visits, self._covers = visits, new_covers(visits)
+        self.served_by = np.empty(len(visits.point), np.int16)
+        """The class that serves each visit in the latest step's covers."""
         self.best_prices = prices.copy()
         self.best_value = price_covers(visits, prices, self._covers)
 
@@ -34,7 +36,7 @@ class Ascent:
         last = last_step * light / (visits.counts * np.sqrt(np.minimum(visits.weights / light, len(prices))))
         for step in range(steps):
             self._consider(prices)
-            _measure_excess(visits, self._covers, excess)
+            _measure_excess(visits, self._covers, excess, self.served_by)
             sizes = first * (last / first) ** (step / steps)
             _step(prices, average, excess, momentum, scale, sizes, max(_SCALE_RATE, 1 / (step + 1)), 20 / steps)
             yield
@@ -47,8 +49,20 @@ class Ascent:
             self.best_prices[:] = prices
 
 
+def smoothed(prices: np.ndarray, span: int) -> np.ndarray:
+    """Spread the prices evenly within blocks of `span` visits."""
+    starts = np.arange(0, len(prices), span)
+    sizes = np.diff(starts, append=len(prices))
+    return np.repeat(np.add.reduceat(prices, starts) / sizes[:, np.newaxis], sizes, axis=0)
+
+
+def moves_per_visit(visits: Visits, cost: float) -> float:
+    """A schedule's cost in light moves a visit, at most 1. Prices are of this order, divided by the servers."""
+    return min(cost / visits.weights[-1] / len(visits.point), 1)
+
+
 @compiled
-def _measure_excess(visits: Visits, covers: Covers, excess: np.ndarray) -> None:
+def _measure_excess(visits: Visits, covers: Covers, excess: np.ndarray, served_by: np.ndarray) -> None:
     load = -visits.counts
     for j in covers.present:
         if j >= 0:
@@ -56,6 +70,7 @@ def _measure_excess(visits: Visits, covers: Covers, excess: np.ndarray) -> None:
     for visit, point in enumerate(visits.point):
         present = covers.present[point]
         j = covers.fetch[visit] if present < 0 else present
+        served_by[visit] = j
         load[j] += present < 0
         for each in range(len(load)):
             excess[visit, each] = load[each]

@@ -5,25 +5,25 @@ that is fetched (and paid for), kept until the point's next visit, or dropped, a
 """
 
 import math
+import time
 import warnings
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from baselines.offline.fractional import FractionalSolution
 from baselines.offline.visits import Visits
 
 _FEASIBLE = 2  # HiGHS's kSolutionStatusFeasible
+# HiGHS takes costs that differ by less than about 1e-6 as equal. In these units that is 1e-10 of a light move.
+_MILP_LIGHT_MOVE = 2.0**14
 
 
 @dataclass(frozen=True)
-class Relaxation:
-    present: np.ndarray
-    """(visits, classes): the mass on the visited point."""
-    kept: np.ndarray
-    """(visits, classes): the part of it that stays until the point's next visit."""
-    kept_from_start: np.ndarray
-    """For each of `Visits.start_point`, the mass that stays until its first visit."""
+class Relaxation(FractionalSolution):
+    """An optimal solution of the LP."""
+
     prices: np.ndarray
     """(visits, classes): the duals of the limits on servers."""
     value: float
@@ -35,6 +35,7 @@ class IntegerSolution:
     classes: np.ndarray | None
     bound: float
     """The solver's lower bound."""
+    timed_out: bool
 
 
 def solve_lp(visits: Visits, time_limit: float = math.inf) -> Relaxation | None:
@@ -53,11 +54,11 @@ def solve_milp(visits: Visits, time_limit: float = math.inf) -> IntegerSolution:
     # By default HiGHS calls a solution optimal within a relative gap of 1e-4.
     report = model.solve(time_limit, mip_rel_gap=0.0, mip_abs_gap=0.0)
     if report is None:
-        return IntegerSolution(None, 0.0)
+        return IntegerSolution(None, 0.0, timed_out=time_limit <= 0)
     bound = report.mip_dual_bound * model.unit if math.isfinite(report.mip_dual_bound) else 0.0
-    if report.primal_solution_status != _FEASIBLE:
-        return IntegerSolution(None, bound)
-    return IntegerSolution(np.argmax(model.kept.value + model.dropped.value, axis=1), bound)
+    found = report.primal_solution_status == _FEASIBLE
+    classes = np.argmax(model.kept.value + model.dropped.value, axis=1) if found else None
+    return IntegerSolution(classes, bound, timed_out=model.problem.status == "user_limit")
 
 
 class _Model:
@@ -67,9 +68,10 @@ class _Model:
 
         length, classes = shape = len(visits.point), len(visits.weights)
         starts = len(visits.start_point)
-        self.unit = float(visits.weights[-1])
+        light_move = _MILP_LIGHT_MOVE if integer else 1.0
+        self.unit = float(visits.weights[-1]) / light_move
         # A move that costs more than serving everything with light servers is never made, so cap it for the solver.
-        weights = np.minimum(visits.weights / self.unit, length + 1)
+        weights = np.minimum(visits.weights / self.unit, (length + 1) * light_move)
 
         returns = np.flatnonzero(visits.following < length)
         may_keep = np.zeros(shape)
@@ -101,14 +103,14 @@ class _Model:
         """HiGHS's own report, or None if it failed. After a time limit, CVXPY's value alone means nothing."""
         import cvxpy as cp
 
+        from baselines.offline.highs import InterruptibleHighs
+
         if time_limit <= 0:
             return None
-        if time_limit < math.inf:
-            options["time_limit"] = float(time_limit)
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Solution may be inaccurate")
             try:
-                self.problem.solve(solver=cp.HIGHS, highs_options=options)
+                self.problem.solve(solver=InterruptibleHighs(time.monotonic() + time_limit, options))
             except cp.SolverError:
                 return None
         return self.problem.solver_stats.extra_stats

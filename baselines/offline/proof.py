@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from baselines.offline.certificate import certified_bound
+from baselines.offline.certificate import ROUNDING_ERROR, certified_bound, checked_lower_bound
 from baselines.offline.estimate import Estimate
 from baselines.offline.visits import visits_of
 from wk_env import InputError, Instance, check_schedule
@@ -20,6 +20,8 @@ class Verified(NamedTuple):
 
 def save_proof(path: PathLike, instance: Instance, estimate: Estimate, *, overwrite: bool = False) -> None:
     """Write the instance, the bracket, its schedule and its certificate to one `.npz` file."""
+    if instance != estimate.instance:
+        raise InputError(f"This estimate is for {estimate.instance}, so it proves nothing about {instance}.")
     header, arrays = to_stored(instance)
     header |= {"lower": estimate.lower, "upper": estimate.upper}
     arrays |= {"servers": estimate.schedule.servers, "prices": estimate.prices}
@@ -31,9 +33,9 @@ def verify_proof(path: PathLike) -> Verified:
     with _FORMAT.read_archive(path) as (header, arrays):
         instance = from_stored(header, arrays)
         upper = check_schedule(instance, arrays["servers"]).cost
-        lower = min(upper, certified_bound(visits_of(instance), arrays["prices"].astype(float, order="C")))
+        lower = certified_bound(visits_of(instance), arrays["prices"].astype(float, order="C"))
         if upper != header["upper"]:
             raise InputError(f"it claims an upper bound of {header['upper']}, but its schedule costs {upper}")
-        if not lower >= header["lower"] * (1 - 1e-9):
+        if not lower >= header["lower"] * (1 - ROUNDING_ERROR):
             raise InputError(f"it claims a lower bound of {header['lower']}, but its prices prove only {lower}")
-    return Verified(instance, lower, upper)
+    return Verified(instance, checked_lower_bound(lower, upper), upper)

@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 
 import baselines
 from baselines.offline.lp import solve_lp
-from baselines.offline.rounding import round_relaxation
+from baselines.offline.two_stage import round_in_two_stages
 from baselines.offline.visits import visits_of
 from baselines.online.primal_dual import online_bound
 from eval.report.page import Section
@@ -28,7 +28,7 @@ def offline_rounding(quick: bool, seed: int) -> Section:
         visits = visits_of(instance)
         relaxation = solve_lp(visits)
         if relaxation is not None and np.abs(relaxation.present - relaxation.present.round()).max() > 1e-6:
-            runs = [round_relaxation(instance, visits, relaxation, epsilon) for epsilon in epsilons]
+            runs = [round_in_two_stages(instance, visits, relaxation, "lp", epsilon) for epsilon in epsilons]
             costs.append([run.cost / relaxation.value for run in runs])
             servers.append([max(run.servers_used / visits.counts) / len(visits.counts) for run in runs])
     capped = np.minimum(epsilons, 0.5)

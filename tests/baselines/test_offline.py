@@ -1,28 +1,33 @@
 import itertools
 import math
+import multiprocessing
+import signal
+import threading
+from fractions import Fraction
 
+import highspy
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 import baselines
 from baselines import estimate_optimum, exact_optimum
-from baselines.offline.certificate import certified_bound
-from baselines.offline.lp import solve_lp
+from baselines.offline import bracket, exact, proof
+from baselines.offline.certificate import CertificateError, certified_bound
+from baselines.offline.lp import IntegerSolution, solve_lp
 from baselines.offline.proof import _FORMAT as PROOF_FORMAT
-from baselines.offline.rounding import Stay, cover_with_stays, scale_and_discretise
 from baselines.offline.visits import visits_of
 from tests.cases import FRACTIONAL, REFERENCES, instances, reference_instance
 from tests.oracles import brute_force_optimum, literal_lp
-from wk_env import InputError, Instance, UnsupportedError, check_schedule, make_workload, rollout
+from wk_env import Fleet, InputError, Instance, UnsupportedError, check_schedule, make_workload, rollout
 from wk_env.workloads import GapRecursive, GapTwoClass, VertexCover
 
 
 def check_certified(instance, estimate):
     assert check_schedule(instance, estimate.schedule.servers).cost == estimate.upper
     assert estimate.lower <= certified_bound(visits_of(instance), estimate.prices)
-    assert estimate.lower <= estimate.upper
+    assert Fraction(estimate.lower) <= sum(map(Fraction, estimate.schedule.step_costs.tolist()))
 
 
 @pytest.mark.parametrize("reference", REFERENCES)
@@ -71,14 +76,42 @@ def test_long_trace_method_reaches_the_lp(fleet):
     assert estimate.upper <= 1.01 * relaxed.upper
 
 
-def test_long_traces_get_a_bracket_but_no_rounding():
+def test_long_traces_get_a_bracket():
     instance = make_workload("zipf:length=20000").instance()
     estimate = estimate_optimum(instance)
     check_certified(instance, estimate)
-    assert (estimate.method, estimate.rounded) == ("lagrangian", None)
-    assert "LP" in estimate.why_not_rounded
+    assert estimate.method == "lagrangian"
     assert estimate.gap < 0.01
     assert all(estimate.upper <= rollout(baselines.make(name), instance).cost for name in ("light-lru", "ski-rental"))
+
+
+@pytest.mark.parametrize(
+    ("workload", "fleet"),
+    [
+        ("zipf:points=9000", "500@10,500@1"),
+        ("cyclic:points=1200", "500@10,500@1"),
+        ("drift:points=5000", "600@3,500@1"),
+    ],
+)
+def test_large_fleets_get_a_bracket_without_a_scan_of_the_servers(monkeypatch, workload, fleet):
+    monkeypatch.setattr(bracket, "beam_search", None)
+    monkeypatch.setattr(bracket, "SkiRental", None)
+    monkeypatch.setattr(bracket, "_MAX_SKI_RENTAL_WORK", 1e6)
+    instance = make_workload(f"{workload},length=24000").instance(fleet)
+    estimate = estimate_optimum(instance, gap=0.01)
+    check_certified(instance, estimate)
+    assert (estimate.stopped, estimate.gap <= 0.01) == ("gap", True)
+
+
+@given(instances(max_length=20))
+def test_the_method_for_large_fleets_against_brute_force(instance):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(bracket, "_LARGE_FLEET", 0)
+        patch.setattr(bracket, "_LARGE_WORK", 0)
+        estimate = estimate_optimum(instance, method="lagrangian", cache=False)
+    check_certified(instance, estimate)
+    assert estimate.lower - 1e-9 <= brute_force_optimum(instance) <= estimate.upper + 1e-9
+    assert estimate.lower == pytest.approx(literal_lp(instance), abs=1e-6, rel=0.01)
 
 
 @pytest.mark.parametrize("method", ["lp", "lagrangian"])
@@ -88,7 +121,7 @@ def test_stopping_early_leaves_a_valid_bracket(method):
 
     def interrupt(stage, lower, upper):
         assert lower <= optimum <= upper
-        if next(calls) == (2 if method == "lp" else 150):
+        if stage == "solving the LP" or next(calls) == 150:
             raise KeyboardInterrupt
 
     for options, reason in (({"time_limit": 0}, "time limit"), ({"progress": interrupt}, "interrupted")):
@@ -112,72 +145,6 @@ def test_an_unproven_value_is_not_called_exact():
 def test_zero_optimum():
     estimate = estimate_optimum(Instance("abab", "1@5,1@1", initial="ab"))
     assert (estimate.lower, estimate.upper, estimate.rounded.cost, estimate.gap) == (0, 0, 0, 0)
-
-
-def check_roundings(instance, epsilon):
-    relaxed, base = estimate_optimum(instance, method="lp").lower, np.array(instance.fleet.counts)
-    run, capped = baselines.round_lp(instance, epsilon), min(epsilon, 0.5)
-    assert check_schedule(instance, run.servers, run.fleet).cost == run.cost <= (4 / capped + 1) * relaxed + 1e-6
-    assert (np.array(run.fleet.counts) <= 2 * (1 + capped) * len(base) * base).all()
-    simple = baselines.round_lp_simply(instance)
-    assert simple.cost <= len(base) * relaxed + 1e-6
-    assert simple.fleet.counts == tuple(len(base) * base)
-    return run
-
-
-@given(st.sampled_from([*FRACTIONAL, GapTwoClass(sweeps=6, weight=6).instance()]), st.floats(0.01, 0.99))
-def test_roundings_of_fractional_solutions(instance, epsilon):
-    present = solve_lp(visits_of(instance)).present
-    assert np.abs(present - present.round()).max() > 0.1
-    check_roundings(instance, epsilon)
-
-
-@given(instances(), st.floats(0.01, 0.99))
-def test_roundings_with_starting_points(instance, epsilon):
-    run = check_roundings(instance, epsilon)
-    if instance.fleet.num_classes == 1:
-        assert run.cost == estimate_optimum(instance).rounded.cost
-
-
-@given(instances(max_length=20))
-def test_rounding_with_weights_as_powers_of_two(instance):
-    run, merged = baselines.round_lp(instance, powers_of_two=True), baselines.round_weights(instance.fleet)
-    assert run.fleet.weights == instance.fleet.weights
-    assert run.fleet.num_servers <= 3 * merged.num_classes * merged.num_servers
-    assert brute_force_optimum(instance.with_fleet(run.fleet)) - 1e-9 <= run.cost <= 18 * brute_force_optimum(instance)
-
-
-@given(st.integers(0, 10**6), st.integers(1, 3), st.floats(0.01, 0.5))
-def test_stage_one_lemmas(seed, classes, epsilon):
-    rng, scale = np.random.default_rng(seed), (2 + epsilon / 2) * classes
-    present = rng.dirichlet(np.ones(classes), size=12)
-    kept = np.minimum(present, np.roll(present, -1, axis=0)) * rng.random(present.shape) ** 0.2
-    stays, rounded = scale_and_discretise(present, kept, np.zeros(classes), epsilon), np.zeros(present.shape)
-    for stay in stays:
-        rounded[stay.first : stay.last + 1, stay.weight_class] += 1
-    assert (rounded < scale * present + epsilon / 2).all()
-    assert (rounded >= np.minimum(np.floor(scale * present), classes)).all()
-    assert (rounded.sum(axis=1) >= classes).all()
-    assert len(stays) <= 2 / epsilon * scale * (present.sum() - kept[:-1].sum())
-
-
-def test_hysteresis_ignores_a_wobble():
-    scaled = np.array([[1.0], [1.0], [1.0]]), np.array([[0.76], [0.75], [0.0]])
-    stays = scale_and_discretise(*(each / 2.25 for each in scaled), np.zeros(1), 0.5)
-    assert stays == [Stay(0, 0, 1, False), Stay(0, 2, 2, False)]
-
-
-@given(st.lists(st.tuples(st.integers(0, 1), st.integers(0, 5), st.integers(0, 5)), max_size=4))
-def test_stage_two_is_the_cheapest_cover(spans):
-    weights = np.array([2.5, 1])
-    stays = [Stay(j, min(a, b), max(a, b), False) for j, a, b in [*spans, *((1, v, v) for v in range(6))]]
-
-    def cost(chosen):
-        covers = {visit for stay in chosen for visit in range(stay.first, stay.last + 1)} == set(range(6))
-        return sum(weights[stay.weight_class] for stay in chosen) if covers else math.inf
-
-    subsets = (subset for size in range(7) for subset in itertools.combinations(stays, size))
-    assert cost(cover_with_stays(stays, weights, 6)) == min(map(cost, subsets))
 
 
 def test_vertex_cover_separates_costs():
@@ -215,3 +182,85 @@ def test_proofs_are_checked_not_believed(tmp_path, tampered):
     PROOF_FORMAT.write_archive(path, header, arrays)
     with pytest.raises(InputError, match=r"claims|checksum"):
         baselines.verify_proof(path)
+
+
+def test_a_proof_is_not_saved_for_another_instance(tmp_path):
+    with pytest.raises(InputError, match="proves nothing"):
+        baselines.save_proof(tmp_path / "proof.npz", FRACTIONAL[1], estimate_optimum(FRACTIONAL[0]))
+
+
+@pytest.mark.parametrize("factor", [2, 1 + 1e-12])
+@pytest.mark.parametrize("fleet", ["2@1", "1@3,1@1"])
+def test_an_invalid_bound_is_not_hidden(monkeypatch, tmp_path, fleet, factor):
+    instance, path = Instance("abcabacb", fleet), tmp_path / "proof.npz"
+    estimate = estimate_optimum(instance)
+    assert estimate.lower == estimate.upper
+    baselines.save_proof(path, instance, estimate)
+    for module in (bracket, proof):
+        monkeypatch.setattr(module, "certified_bound", lambda *given: factor * certified_bound(*given))
+    monkeypatch.setattr(exact, "solve_milp", lambda *_: IntegerSolution(np.zeros(8), 99.0, timed_out=False))
+    with pytest.raises(CertificateError):
+        estimate_optimum(instance, cache=False)
+    with pytest.raises(CertificateError):
+        baselines.verify_proof(path)
+    with pytest.raises(CertificateError):
+        exact_optimum(instance, method="milp")
+
+
+def test_a_bound_is_rounded_downwards():
+    estimate = estimate_optimum(Instance(range(10), "1@0.3"))
+    assert Fraction(estimate.lower) <= 10 * Fraction(0.3) < estimate.upper == math.nextafter(estimate.lower, 4)
+
+
+@settings(max_examples=40)
+@given(instances(max_length=12), st.floats(-8.5, -5), st.sampled_from([1e-6, 1, 1e6]))
+@example(Instance("a", "1@2,1@1"), math.log10(8.8e-8), 1)
+def test_the_milp_tells_nearly_equal_weights_apart(instance, exponent, scale):
+    weights = [scale * (1 + j * 10**exponent) for j in range(instance.fleet.num_classes)]
+    instance = Instance(instance.requests, Fleet(weights, instance.fleet.counts))
+    assert exact_optimum(instance, method="milp").cost == pytest.approx(brute_force_optimum(instance), rel=2e-9, abs=0)
+
+
+@pytest.mark.parametrize("method", ["lp", "milp"])
+def test_ctrl_c_stops_the_solver(monkeypatch, method):
+    statuses, run, stopped = [], highspy.Highs.run, threading.Event()
+
+    def run_under_ctrl_c(solver):
+        cancelled, cancel = threading.Event(), solver.cancelSolve
+        solver.cancelSolve = lambda: (cancel(), cancelled.set())
+        signal.raise_signal(signal.SIGINT)
+        cancelled.wait(30)
+        run(solver)
+        statuses.append(solver.getModelStatus().name)
+        stopped.set()
+
+    monkeypatch.setattr(highspy.Highs, "run", run_under_ctrl_c)
+    instance = make_workload("uniform:length=150,points=9").instance("1@9,1@3,1@1")
+    if method == "lp":
+        assert estimate_optimum(instance, interruptible=True).stopped == "interrupted"
+    else:
+        with pytest.raises(KeyboardInterrupt):
+            exact_optimum(instance, method="milp")
+    stopped.wait(30)
+    assert statuses == ["kInterrupt"]
+
+
+@pytest.mark.skipif("fork" not in multiprocessing.get_all_start_methods(), reason="needs fork")
+@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+def test_a_forked_process_solves_after_its_parent_used_several_threads():
+    def solve():
+        assert exact_optimum(FRACTIONAL[0], method="milp").cost == 28
+
+    users_solver = highspy.Highs()
+    users_solver.silent()
+    users_solver.setOptionValue("threads", 4)
+    users_solver.minimize(users_solver.addIntegral(lb=1))
+    child = multiprocessing.get_context("fork").Process(target=solve, daemon=True)
+    try:
+        solve()
+        child.start()
+        child.join(60)
+        child.kill()
+    finally:
+        highspy.Highs.resetGlobalScheduler(True)
+    assert child.exitcode == 0
