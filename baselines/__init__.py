@@ -8,11 +8,14 @@ from baselines.online.fractional import online_fractional_cost
 from baselines.online.guard import Guard
 from baselines.registry import POLICIES, make
 from baselines.weight_rounding import round_weights
+from baselines.worst_case.best_ratio import BestRatio, best_online_ratio
 
 __all__ = [
     "POLICIES",
+    "BestRatio",
     "Estimate",
     "Guard",
+    "best_online_ratio",
     "estimate_optimum",
     "exact_optimum",
     "make",
