@@ -2,14 +2,27 @@
 
 import os
 from collections import Counter
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from eval.suites import load_suite
-from wk_env import InputError, Instance, make_workload
+from eval.suites import SUITES, load_suite, suite_version
+from wk_env import Fleet, InputError, Instance, make_workload
 from wk_env.support.errors import check_integer
 from wk_env.traces import find_traces, load_traces
-from wk_programs.commandline import printable, say
+from wk_programs.commandline import one_line, say
+
+TRACE_FILES, INSTANCE_FILES = "trace files", "saved instances"
+
+
+@dataclass(frozen=True)
+class Source:
+    instance: Instance
+    origin: str  # where it comes from, as in "the workload zipf"
+    keeps_fleet: bool = False  # It is hard only for its own fleet, so --fleet does not replace that.
+
+    def with_fleet(self, fleet: Fleet | str | None) -> Instance:
+        return self.instance if fleet is None or self.keeps_fleet else self.instance.with_fleet(fleet)
 
 
 def gather_instances(
@@ -23,32 +36,50 @@ def gather_instances(
     count: int,
     seed: int,
 ) -> list[Instance]:
+    sources = gather_sources(fleet, workloads, traces, files, suite, reading, count=count, seed=seed)
+    return [source.with_fleet(fleet) for source in sources]
+
+
+def gather_sources(
+    trace_fleet: Fleet | str | None,
+    workloads: list[str] | None,
+    traces: list[str] | None,
+    files: list[str] | None,
+    suite: str | None,
+    reading: dict[str, Any],
+    *,
+    count: int,
+    seed: int,
+) -> list[Source]:
+    """Each instance with the fleet that it comes with. A trace comes with none, and gets `trace_fleet`."""
     if not (workloads or traces or files or suite):
         raise InputError("Say what to run on, with --trace, --workload, --instance or (for `run`) --suite.")
-    instances = load_suite(suite, fleet) if suite else []
+    sources = []
+    if suite:
+        name = suite_version(suite)
+        sources += [Source(each, f"the suite {name}", SUITES[name].keeps_fleets) for each in load_suite(suite)]
     for description in workloads or ():
         workload = make_workload(description)
         # The paper's constructions are the same for every seed.
         for index in range(seed, seed + (1 if workload.own_fleet else check_integer("--instances", count))):
-            instances.append(workload.instance(fleet, index))
-            instances[-1].name = f"{description}#{index}"
+            sources.append(Source(workload.instance(None, index), f"the workload {description}"))
+            sources[-1].instance.name = f"{description}#{index}"
     if traces:
-        if fleet is None:
+        if trace_fleet is None:
             raise InputError("--trace needs --fleet, as in --fleet 2@10,2@1.")
         names = _short_names(find_traces(traces))
         for trace in load_traces(names, **reading):
             say(trace)
-            instances.append(Instance(trace.requests, fleet, name=names[trace.path]))
+            sources.append(Source(Instance(trace.requests, trace_fleet, name=names[trace.path]), TRACE_FILES))
     for path, name in _short_names(find_traces(files or ())).items():
-        saved = Instance.load(path)
-        instances.append(saved if fleet is None else saved.with_fleet(fleet))
-        instances[-1].name = name
+        sources.append(Source(Instance.load(path), INSTANCE_FILES))
+        sources[-1].instance.name = name
     seen: Counter[str] = Counter()
-    for instance in instances:
-        name = printable(instance.name).replace("\n", "\\n")
+    for source in sources:
+        name = one_line(source.instance.name)
         seen[name] += 1
-        instance.name = name if seen[name] == 1 else f"{name} ({seen[name]})"
-    return instances
+        source.instance.name = name if seen[name] == 1 else f"{name} ({seen[name]})"
+    return sources
 
 
 def _short_names(paths: list[Path]) -> dict[Path, str]:

@@ -12,6 +12,7 @@ class Suite(NamedTuple):
     entries: tuple[tuple[str, str | None], ...]  # a workload, and a fleet unless the workload has its own
     seeds: int
     checksum: str
+    keeps_fleets: bool = False  # Its instances are hard only for their own fleets, so --fleet does not replace them.
 
 
 _FAMILIES = ("uniform", "zipf", "drift", "cyclic", "scan", "markov", "bursts", "revisit")
@@ -37,27 +38,29 @@ SUITES = {
         ),
         1,
         "30e2819895df997e213bb83a732fec83",
+        keeps_fleets=True,
     ),
 }
-_LATEST = {name.rpartition("-")[0]: name for name in SUITES}
 
 
-def load_suite(name: str, fleet: str | None = None) -> list[Instance]:
-    """The suite's instances, from the "test" stream of seeds. `fleet` replaces that of its random workloads."""
-    check_choice("suite", name, [*_LATEST, *SUITES])
-    name = _LATEST.get(name, name)
-    suite, instances, checksums = SUITES[name], [], []
-    for description, default_fleet in suite.entries:
+def suite_version(name: str) -> str:
+    """A name without a version stays with the first, so that a command in a paper keeps giving the same instances."""
+    check_choice("suite", name, [*(each.removesuffix("-v1") for each in SUITES if each.endswith("-v1")), *SUITES])
+    return name if name in SUITES else f"{name}-v1"
+
+
+def load_suite(name: str) -> list[Instance]:
+    """The suite's instances, from the "test" stream of seeds."""
+    name = suite_version(name)
+    suite, instances = SUITES[name], []
+    for description, fleet in suite.entries:
         for seed in range(suite.seeds):
-            instance = make_workload(description).instance(default_fleet, seed)
-            instance.name = f"{description}#{seed}" if default_fleet else description
-            checksums.append(instance.checksum)
-            instances.append(instance.with_fleet(fleet) if fleet and default_fleet else instance)
-    if digest(checksums) != suite.checksum:
+            instances.append(make_workload(description).instance(fleet, seed))
+            instances[-1].name = f"{description}#{seed}" if fleet else description
+    if (checksum := digest([instance.checksum for instance in instances])) != suite.checksum:
         raise InputError(
-            f"The suite {name} came out with the checksum {digest(checksums)} here, not {suite.checksum}, so its "
+            f"The suite {name} came out with the checksum {checksum} here, not {suite.checksum}, so its "
             "results would not be comparable with anyone else's."
         )
-    fleets = ", ".join(dict.fromkeys(str(instance.fleet) for instance in instances))
-    say(f"Suite {name}: {len(instances)} instances, checksum {suite.checksum}, fleets {fleets}")
+    say(f"Suite {name}: {len(instances)} instances, checksum {suite.checksum}")
     return instances

@@ -66,6 +66,11 @@ def printable(text: str) -> str:
     return "".join(char if char.isprintable() or char == "\n" else ascii(char)[1:-1] for char in text)
 
 
+def one_line(text: str) -> str:
+    """`printable`, for a name in a table."""
+    return printable(text).replace("\n", "\\n")
+
+
 def progress_bar(*, hidden: bool = False, animated: bool = True) -> Progress:
     """Without `animated` there is no background thread to disturb a timing."""
     columns = TextColumn("{task.description}", markup=False), BarColumn(), MofNCompleteColumn()

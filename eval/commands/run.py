@@ -1,32 +1,66 @@
 """The flags of wk-eval run."""
 
+import functools
+import shlex
 from pathlib import Path
 from typing import Annotated, Any
 
-from typer import Exit, Option
+from typer import Context, Exit, Option
 
-from eval.commands.flags import POLICY_HELP, FleetFlag, InstanceFlag, OverwriteFlag, SeedFlag, WorkloadFlag
+from eval.commands.flags import POLICY_HELP, InstanceFlag, OverwriteFlag, SeedFlag, WorkloadFlag
+from wk_env.support.errors import check_integer, check_number
 from wk_programs import commandline as shared
+from wk_programs.locking import locked
+from wk_programs.parallel import check_parallelism
 from wk_programs.reading_flags import with_reading_flags
+
+_policy_option = functools.partial(Option, rich_help_panel="Policies")
+_optimum_option = functools.partial(Option, rich_help_panel="The optimum")
+_PLACE_FLAGS = ("--out", "--jobs", "--scheduler")
 
 
 @with_reading_flags
 def run(
+    context: Context,
     out: Annotated[Path, Option(help="The folder for the results. Running again finishes an interrupted run.")],
-    fleet: FleetFlag = None,
+    fleet: Annotated[
+        list[str] | None, Option(help="The base fleet as COUNT@WEIGHT,... such as 2@10,2@1. Repeat it for several.")
+    ] = None,
+    sizes: Annotated[
+        list[str] | None,
+        Option(
+            help="Scale the fleet to these numbers of servers: a list such as 32,256, a range that doubles such as "
+            "32..1024, or shares of each instance's distinct points such as 1%,10%."
+        ),
+    ] = None,
     augmentation: Annotated[
         list[str] | None,
         Option(help="A factor, one per class as in 1:2, 'paper' (2ℓ, the default), or a list such as 1,2,paper."),
     ] = None,
     workload: WorkloadFlag = None,
     trace: shared.TraceFlag = None,
-    suite: Annotated[str | None, Option(help="A benchmark suite: quick, standard or hard.")] = None,
+    suite: Annotated[str | None, Option(help="A benchmark suite: quick-v1, standard-v1, hard-v1 or hard-v2.")] = None,
     instance: InstanceFlag = None,
-    policy: Annotated[
-        list[str] | None, Option(help=f"{POLICY_HELP} Repeat it; 'baselines' (the default) means all built-in ones.")
-    ] = None,
     instances: Annotated[int, Option(help="How many instances to draw from each workload.")] = 10,
-    seeds: Annotated[int, Option(help="How many seeds each randomised policy gets.")] = 3,
+    warmup: Annotated[str, Option(help="Leave out the cost of so many first requests, or of a share: 10%.")] = "0",
+    policy: Annotated[
+        list[str] | None,
+        _policy_option(
+            help=f"{POLICY_HELP} LABEL=POLICY gives it a short name. Repeat it; 'baselines' (the default) means all "
+            "built-in ones."
+        ),
+    ] = None,
+    skip: Annotated[
+        list[str] | None, _policy_option(help="Leave out this one of the 'baselines', or lp-rounding. Repeat it.")
+    ] = None,
+    reference: Annotated[
+        str | None, _policy_option(help="The policy that the others are compared with in pairs (primal-dual).")
+    ] = None,
+    seeds: Annotated[int, _policy_option(help="How many seeds a randomised policy gets on each instance.")] = 3,
+    gap: Annotated[float | None, _optimum_option(help="Stop once upper/lower - 1 is at most this (0.002).")] = None,
+    time_limit: Annotated[
+        float | None, _optimum_option(help="Seconds for each bracket, which stays valid, and for each LP rounding.")
+    ] = None,
     seed: SeedFlag = 0,
     overwrite: OverwriteFlag = False,
     jobs: shared.JobsFlag = 1,
@@ -34,11 +68,43 @@ def run(
     *,
     reading: dict[str, Any],
 ) -> None:
-    """Compare policies on the same instances and fleet. Prints a table, and writes results.csv and report.html."""
-    from eval.comparison.command import compare
-    from eval.comparison.plan import make_plan
-    from eval.sources import gather_instances
+    """Compare policies on the same instances and fleets. Prints a table, and writes results.csv and report.html."""
+    with locked(out):
+        from baselines.offline.estimate import DEFAULT_GAP
+        from eval.comparison.amounts import Amount
+        from eval.comparison.command import compare
+        from eval.comparison.fleets import fleet_choices
+        from eval.comparison.optima import Effort
+        from eval.comparison.plan import make_plan
+        from eval.sources import gather_sources
 
-    gathered = gather_instances(fleet, workload, trace, instance, suite, reading, count=instances, seed=seed)
-    plan = make_plan(gathered, policy or ["baselines"], augmentation or ["paper"], seed, seeds)
-    raise Exit(compare(plan, out, overwrite=overwrite, processes=jobs, scheduler=scheduler))
+        check_parallelism(jobs, scheduler)
+        seed_numbers = range(check_integer("--seed", seed, 0), seed + check_integer("--seeds", seeds))
+        effort = Effort(
+            gap=DEFAULT_GAP if gap is None else check_number("--gap", gap, 0),
+            time_limit=None if time_limit is None else check_number("--time-limit", time_limit, 0),
+        )
+        choices, warmup_amount = fleet_choices(fleet or (), sizes or ()), Amount.parse("--warmup", warmup)
+        plan = make_plan(
+            gather_sources(choices[0].fleet, workload, trace, instance, suite, reading, count=instances, seed=seed),
+            choices,
+            policies=policy or ["baselines"],
+            skipped=skip or (),
+            reference=reference,
+            augmentations=augmentation or ["paper"],
+            seeds=seed_numbers,
+            warmup=warmup_amount,
+            effort=effort,
+        )
+        status = compare(plan, out, _repeatable(context.obj), overwrite=overwrite, processes=jobs, scheduler=scheduler)
+    raise Exit(status)
+
+
+def _repeatable(arguments: list[str]) -> str:
+    """The command without the flags that only say where it ran, so that equal results give equal reports."""
+    kept = [
+        argument
+        for before, argument in zip(["", *arguments], arguments, strict=False)
+        if before not in _PLACE_FLAGS and argument.partition("=")[0] not in (*_PLACE_FLAGS, "--overwrite")
+    ]
+    return shared.one_line(shlex.join(["wk-eval", *kept, "--out", "DIR"]))

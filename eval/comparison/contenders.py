@@ -1,76 +1,101 @@
-"""The policies of a comparison, each with a fingerprint of the files that it was built from."""
+"""From the values of --policy to the policies of a comparison."""
 
-import contextlib
-import functools
-import hashlib
-import importlib.util
-import os
 import sys
-import sysconfig
-from collections.abc import Iterator
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
 import baselines
-import wk_env
+from baselines.learned.run_folder import POLICY_FILE, RUN_FILE
 from baselines.registry import without_prefixes
 from baselines.user_code import file_of_source, is_user_code
+from eval.comparison.files_read import files_read
+from eval.comparison.fingerprints import HashedFile, file_of_module, hashed, require_unchanged
 from wk_env import InputError, Policy
-from wk_programs.commandline import printable
-from wk_programs.provenance import digest
+from wk_programs.commandline import one_line
 
-_PACKAGES = [Path(package.__file__ or "").parent for package in (wk_env, baselines)]
-_NOT_THE_USERS = [*_PACKAGES, "/proc", "/sys", *map(sysconfig.get_path, ("stdlib", "purelib", "platlib"))]
+_ALL_BUILT_IN = "baselines"
+_SUMMARY_FILE = "summary.json"  # Training writes it last.
+
+
+def resolve(description: str) -> str:
+    return description
 
 
 @dataclass(frozen=True)
 class Contender:
-    name: str
-    description: str  # what `baselines.make` takes, with any path made absolute for workers elsewhere
-    files: tuple[tuple[str, str], ...]  # each file that building it read, with its hash
+    name: str  # its label, or else its description as it was typed
+    resolved: str  # what `baselines.make` takes, with "pretrained" replaced by the version that it stands for
+    portable: str  # the same, with any path made absolute for workers elsewhere
+    files: tuple[HashedFile, ...]  # all that building it read
     deterministic: bool
     optional: bool  # it came with "baselines", so it is left out where it refuses
+    is_unfinished_run: bool
+
+    def build(self) -> Policy:
+        """Build the policy afresh, here or on a worker, from the very files that the plan saw."""
+        for file in self.files:
+            require_unchanged(file)
+        return baselines.make(self.portable)
+
+    def answers_to(self, name: str) -> bool:
+        return one_line(name) == self.name or resolve(name) == self.resolved
 
 
-def find_contenders(descriptions: list[str]) -> list[Contender]:
-    named = [each for each in descriptions if each != "baselines"]
-    defaults = [name for name in baselines.POLICIES if "baselines" in descriptions and name not in named]
-    contenders, shared_modules = [], set[str]()
-    for description in dict.fromkeys([*named, *defaults]):
-        with _files_read() as paths:
-            policy = baselines.make(description)
-        core = without_prefixes(description)
-        if is_user_code(core):
-            paths |= set(filter(None, [_file_of(sys.modules.get(core.rpartition(":")[0]))]))  # even if it is installed
-            # A module is read only by its first importer, so later policies may depend on it unseen.
-            shared_modules |= {path for path in paths if path.endswith(".py")}
-            paths |= shared_modules
-        files = tuple((path, _hash_of(path)) for path in sorted(paths))
-        deterministic = bool(getattr(policy, "deterministic", False))
-        name = printable(description).replace("\n", "\\n")
-        contenders.append(Contender(name, _absolute(description), files, deterministic, description in defaults))
-    return contenders
+class _Entry(NamedTuple):
+    name: str
+    resolved: str
+    optional: bool = False
 
 
-def build(contender: Contender) -> Policy:
-    """Build the policy afresh, here or on a worker, from the very files that the plan saw."""
-    for path, expected in contender.files:
-        if _hash_of(path) != expected:
-            raise InputError(f"{path} has changed since the run began, or differs on this worker.")
-        if _imported_hashes.setdefault(path, expected) != expected:  # A cluster's worker outlives edits.
-            _imported_hashes[path] = expected
-            for name in [name for name, module in sys.modules.items() if _file_of(module) == path]:
-                del sys.modules[name]
-    return baselines.make(contender.description)
+def find_contenders(arguments: Sequence[str], skipped: Sequence[str] = ()) -> list[Contender]:
+    """The named policies and then, for "baselines", each built-in one that is neither named nor skipped."""
+    entries = list(dict.fromkeys(_parse(argument) for argument in arguments if argument != _ALL_BUILT_IN))
+    taken = {*map(resolve, skipped), *(entry.resolved for entry in entries)}
+    for name in baselines.POLICIES if _ALL_BUILT_IN in arguments else ():
+        # A policy with two names runs once, under the name without a version.
+        if resolve(name) not in taken and not any(resolve(each) == name != each for each in baselines.POLICIES):
+            entries.append(_Entry(name, resolve(name), optional=True))
+    names = [entry.name for entry in entries]
+    if not names:
+        raise InputError("--skip leaves no policy to run.")
+    if repeated := [name for name in names if names.count(name) > 1]:
+        raise InputError(f"Two policies are called {repeated[0]!r}. Give one of them another label.")
+    shared_modules: set[str] = set()
+    return [_inspect(entry, shared_modules) for entry in entries]
 
 
-@functools.cache
-def code_fingerprint() -> str:
-    """Changes with any code or shipped weights that a row's numbers depend on."""
-    folders = [*_PACKAGES, Path(__file__).parent]
-    files = [path for folder in folders for path in sorted(folder.rglob("*")) if path.suffix in (".py", ".npz")]
-    return digest([_hash_of(str(path)) for path in files])
+def _parse(argument: str) -> _Entry:
+    """Read `LABEL=POLICY` or `POLICY`. A path that exists, such as lr=0.1, is not split."""
+    label, has_label, description = argument.partition("=")
+    if not has_label or _absolute(argument) != argument or Path(label).name != label:
+        label, description = argument, argument
+    elif not label.strip() or description in ("", _ALL_BUILT_IN):
+        raise InputError(f"Malformed --policy {argument!r}. Write LABEL=POLICY for one policy, as in mine=runs/a.")
+    return _Entry(one_line(label), resolve(description))
+
+
+def _inspect(entry: _Entry, shared_modules: set[str]) -> Contender:
+    with files_read() as paths:
+        policy = baselines.make(entry.resolved)
+    core = without_prefixes(entry.resolved)
+    if is_user_code(core):
+        if own_file := file_of_module(sys.modules.get(core.rpartition(":")[0])):
+            paths.add(own_file)  # even if it is installed
+        # A module is read only by its first importer, so later policies may depend on it unseen.
+        shared_modules |= {path for path in paths if path.endswith(".py")}
+        paths |= shared_modules
+    runs = [path.parent for path in map(Path, paths) if path.name == POLICY_FILE]
+    return Contender(
+        name=entry.name,
+        resolved=entry.resolved,
+        portable=_absolute(entry.resolved),
+        files=tuple(map(hashed, sorted(paths))),
+        deterministic=bool(getattr(policy, "deterministic", False)),
+        optional=entry.optional,
+        is_unfinished_run=any((run / RUN_FILE).exists() and not (run / _SUMMARY_FILE).exists() for run in runs),
+    )
 
 
 def _absolute(description: str) -> str:
@@ -81,48 +106,3 @@ def _absolute(description: str) -> str:
         return prefixes + str(Path(core).resolve())
     file = file_of_source(source)
     return f"{prefixes}{file}:{name}" if source and file.is_file() else description
-
-
-def _file_of(module: object) -> str | None:
-    return getattr(module, "__dict__", {}).get("__file__")
-
-
-def _hash_of(path: str) -> str:
-    try:
-        with Path(path).open("rb") as file:
-            return hashlib.file_digest(file, "sha256").hexdigest()
-    except OSError:
-        return "missing"
-
-
-_imported_hashes: dict[str, str] = {}
-_recordings: list[list[str]] = []
-
-
-@contextlib.contextmanager
-def _files_read() -> Iterator[set[str]]:
-    """Collect the user's files that are read: sources, the modules that they import, and data."""
-    _listen()
-    found: set[str] = set()
-    _recordings.append([])
-    try:
-        yield found
-    finally:
-        opened = _recordings.pop()
-    for path in opened:
-        with contextlib.suppress(ValueError):
-            path = importlib.util.source_from_cache(path)
-        file = Path(path).resolve()
-        installed = any(file.is_relative_to(str(root)) for root in _NOT_THE_USERS)
-        if file.is_file() and not installed and file.suffix not in (".nbi", ".nbc"):
-            found.add(str(file))
-
-
-@functools.cache
-def _listen() -> None:
-    def hook(event: str, arguments: tuple[Any, ...]) -> None:
-        is_read = event == "open" and not arguments[2] & (os.O_WRONLY | os.O_RDWR)
-        if _recordings and is_read and not isinstance(arguments[0], int):
-            _recordings[-1].append(os.fsdecode(arguments[0]))
-
-    sys.addaudithook(hook)

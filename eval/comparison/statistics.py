@@ -1,16 +1,17 @@
 """Summaries over instances. A policy's cost on an instance is its mean over seeds."""
 
+import math
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from eval.comparison.contenders import Contender
+from eval.comparison.jobs import OptimumJob
+from eval.comparison.plan import Case, Setting
 from eval.comparison.results import Results
 from wk_env.problem.checker import competitive_ratio
-
-REFERENCE = "primal-dual"
-_RESAMPLES = 10_000
 
 
 class Span(NamedTuple):
@@ -19,7 +20,7 @@ class Span(NamedTuple):
 
 
 class Paired(NamedTuple):
-    """Against the paper's policy on the same instances. A negative difference is better."""
+    """Against another policy on the same instances. A negative difference is better."""
 
     difference: float  # of cost / lower, averaged over instances
     interval: Span | None
@@ -28,79 +29,133 @@ class Paired(NamedTuple):
     losses: int
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Standing:
-    """Each ratio is the span that the optimum's bracket leaves: from cost / upper to cost / lower."""
+    """A policy's results. Each array has the shape (instances, fleets), and `seed_costs` has the seeds as a third axis.
+
+    Each ratio is the span that the optimum's bracket leaves: from cost / upper to cost / lower.
+    """
 
     contender: Contender
-    total_cost: float
-    mean_ratio: Span
-    interval: Span | None  # 95% bootstrap interval of mean_ratio.high
-    worst_ratio: Span
-    total_ratio: Span
-    own_fleet_ratio: Span  # of totals, to the optimum of the fleet that was used
-    paired: Paired | None
+    seed_costs: np.ndarray
+    lower: np.ndarray
+    upper: np.ndarray
+    used_lower: np.ndarray  # the bracket for the fleet that the policy had
+    used_upper: np.ndarray
 
+    @property
+    def costs(self) -> np.ndarray:
+        return self.seed_costs.mean(axis=2)
 
-def leaderboard(results: Results, augmentation: str) -> list[Standing]:
-    """Best mean ratio first."""
-    instances, contenders = results.plan.instances, results.complete(augmentation)
-    lower, upper = bounds(results, "1")
-    own_lower, own_upper = bounds(results, augmentation)
-    costs = {
-        contender.name: np.array(
-            [
-                np.mean([run.values["cost"] for run in results.runs(i, augmentation, contender).values()])
-                for i in instances
-            ]
-        )
-        for contender in contenders
-    }
-    standings = []
-    for contender in contenders:
-        cost = costs[contender.name]
-        low, high = ratios(cost, upper), ratios(cost, lower)
-        is_pairable = REFERENCE in costs and contender.name != REFERENCE
-        standings.append(
-            Standing(
-                contender,
-                cost.sum(),
-                Span(low.mean(), high.mean()),
-                bootstrap_interval(high),
-                Span(low.max(), high.max()),
-                _ratio_of_totals(cost, lower, upper),
-                _ratio_of_totals(cost, own_lower, own_upper),
-                compare_paired(high, ratios(costs[REFERENCE], lower)) if is_pairable else None,
+    @property
+    def mean_ratio(self) -> Span:
+        return self._summarised(np.mean)
+
+    @property
+    def geometric_ratio(self) -> Span:
+        return self._summarised(geometric_mean)
+
+    @property
+    def worst_ratio(self) -> Span:
+        return self._summarised(np.max)
+
+    @property
+    def total_ratio(self) -> Span:
+        return Span(*(competitive_ratio(self.costs.sum(), each.sum()) for each in (self.upper, self.lower)))
+
+    @property
+    def used_fleet_ratio(self) -> Span:
+        return Span(*(competitive_ratio(self.costs.sum(), each.sum()) for each in (self.used_upper, self.used_lower)))
+
+    @property
+    def is_pooled(self) -> bool:
+        """Whether it covers several fleets."""
+        return self.lower.shape[1] > 1
+
+    @property
+    def score(self) -> Span:
+        """What ranks it: the mean ratio or, over several fleets, the geometric mean."""
+        return self.geometric_ratio if self.is_pooled else self.mean_ratio
+
+    @property
+    def interval(self) -> Span | None:
+        """The 95% interval of `score.high`."""
+        if not self.is_pooled:
+            interval = confidence_interval(_independent_draws(self._seed_ratios))
+            return interval and Span(max(interval.low, 0.0), interval.high)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            interval = confidence_interval(np.log(ratios(self.costs, self.lower)).mean(axis=1))
+        return interval and Span(*np.exp(interval).tolist())
+
+    def against(self, other: "Standing") -> Paired:
+        by_seed = _differences(self._seed_ratios, other._seed_ratios)
+        by_case = _differences(ratios(self.costs, self.lower), ratios(other.costs, other.lower))
+        with np.errstate(invalid="ignore"):  # A ratio to an optimum of 0 is infinite.
+            return Paired(
+                difference=float(by_case.mean()),
+                interval=confidence_interval(_independent_draws(by_seed)),
+                wins=int(np.sum(by_case < 0)),
+                ties=int(np.sum(by_case == 0)),
+                losses=int(np.sum(by_case > 0)),
             )
-        )
-    return sorted(standings, key=lambda standing: standing.mean_ratio.high)
+
+    @property
+    def _seed_ratios(self) -> np.ndarray:
+        return ratios(self.seed_costs, self.lower[..., None])
+
+    def _summarised(self, summary: Callable[[np.ndarray], float]) -> Span:
+        return Span(*(float(summary(ratios(self.costs, each))) for each in (self.upper, self.lower)))
 
 
-def bounds(results: Results, augmentation: str) -> tuple[np.ndarray, np.ndarray]:
-    brackets = [results.bracket(instance, augmentation).values for instance in results.plan.instances]
-    return np.array([each["lower"] for each in brackets]), np.array([each["cost"] for each in brackets])
+def leaderboard(results: Results, settings: Sequence[Setting]) -> list[Standing]:
+    """The policies that finished all these settings, best first."""
+    cases = list(zip(*(setting.cases for setting in settings), strict=True))
+
+    def bounds(job_of: Callable[[Case], OptimumJob], end: str) -> np.ndarray:
+        return np.array([[getattr(results.optimum(job_of(case)), end) for case in row] for row in cases])
+
+    def seed_costs(case: Case, contender: Contender) -> list[float]:
+        return [results.outcomes[job.key].values["cost"] for job in case.runs[contender]]
+
+    brackets = {end: bounds(lambda case: case.optimum, end) for end in ("lower", "upper")}
+    brackets |= {f"used_{end}": bounds(lambda case: case.used_optimum, end) for end in ("lower", "upper")}
+    standings = [
+        Standing(contender, np.array([[seed_costs(case, contender) for case in row] for row in cases]), **brackets)
+        for contender in results.complete(settings)
+    ]
+    return sorted(standings, key=lambda each: each.score.high)
 
 
 def ratios(costs: np.ndarray, optima: np.ndarray) -> np.ndarray:
-    return np.array(list(map(competitive_ratio, costs, optima)))
+    """`competitive_ratio` for arrays."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.where(costs == optima, 1.0, costs / optima)
 
 
-def bootstrap_interval(values: np.ndarray) -> Span | None:
-    """The seeded 95% percentile interval of the mean, resampling instances. One instance gives none."""
-    if len(values) < 2:
+def geometric_mean(values: np.ndarray) -> float:
+    if np.isinf(values).any():
+        return math.inf
+    return float(np.exp(np.log(values).mean())) if values.all() else 0.0
+
+
+def confidence_interval(draws: np.ndarray) -> Span | None:
+    """Student's 95% interval for the mean of independent draws. One draw gives none.
+
+    With the ten instances or fewer that are usual, a percentile bootstrap would be too narrow.
+    """
+    if len(draws) < 2 or not np.isfinite(draws).all():
         return None
-    from scipy import stats
+    from scipy.special import stdtrit
 
-    rng = np.random.default_rng(0)
-    options = {"n_resamples": _RESAMPLES, "batch": 1000, "method": "percentile", "rng": rng}
-    return Span(*map(float, stats.bootstrap((values,), np.mean, **options).confidence_interval))
-
-
-def compare_paired(values: np.ndarray, reference: np.ndarray) -> Paired:
-    differences = np.where(np.isclose(values, reference, rtol=1e-12, atol=0), 0.0, values - reference)
-    wins, ties, losses = (int(np.sum(np.sign(differences) == sign)) for sign in (-1, 0, 1))
-    return Paired(differences.mean(), bootstrap_interval(differences), wins, ties, losses)
+    margin = stdtrit(len(draws) - 1, 0.975) * draws.std(ddof=1) / math.sqrt(len(draws))
+    return Span(float(draws.mean() - margin), float(draws.mean() + margin))
 
 
-def _ratio_of_totals(costs: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> Span:
-    return Span(competitive_ratio(costs.sum(), upper.sum()), competitive_ratio(costs.sum(), lower.sum()))
+def _independent_draws(values: np.ndarray) -> np.ndarray:
+    """One value for each instance or, if there is only one instance, for each seed."""
+    return values.mean(axis=(1, 2) if len(values) > 1 else (0, 1))
+
+
+def _differences(values: np.ndarray, others: np.ndarray) -> np.ndarray:
+    with np.errstate(invalid="ignore"):
+        return np.where(np.isclose(values, others, rtol=1e-12, atol=0), 0.0, values - others)

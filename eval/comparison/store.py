@@ -7,7 +7,7 @@ from eval.comparison.jobs import Outcome
 from wk_env import InputError
 from wk_env.support.storage import Format
 
-_ROW_FORMAT = Format("row", 1)
+_ROW_FORMAT = Format("row", 2)
 OUTPUTS = ("results.csv", "offline.csv", "results.json", "report.html", "table.md", "table.tex", "figures")
 
 
@@ -15,14 +15,12 @@ class RowStore:
     def __init__(self, out: Path, keys: set[str], *, overwrite: bool) -> None:
         """Open a folder for the rows `keys`. Without `overwrite`, refuse if that would lose earlier results."""
         self._folder = out / "rows"
-        if out.exists() and not out.is_dir():
-            raise InputError(f"--out {out} is a file, not a folder.")
         self._stale = [path for path in self._folder.glob("?" * 32 + ".npz") if path.stem not in keys]
         foreign = not self._folder.is_dir() and any((out / name).exists() for name in OUTPUTS)
         if (self._stale or foreign) and not overwrite:
             raise InputError(
-                f"{out} holds results for other inputs or another version of the code. Choose another --out, or add "
-                "--overwrite to replace them; rows that still apply are kept."
+                f"{out} holds results for other inputs, other flags or another version of the code. Choose another "
+                "--out, or add --overwrite to replace them; rows that still apply are kept."
             )
 
     def load(self, key: str) -> Outcome | None:

@@ -1,71 +1,152 @@
 """The tables of a comparison."""
 
+from collections.abc import Callable, Sequence
+
 import numpy as np
 
+from eval.comparison.jobs import OptimumJob
+from eval.comparison.plan import Plan, Setting
 from eval.comparison.results import Results
-from eval.comparison.statistics import REFERENCE, Span, Standing, bounds
-from eval.report.numbers import amount, bound_above, bound_below, fleet_text, span
+from eval.comparison.statistics import Span, Standing, ratios
+from eval.report.numbers import amount, bound_above, bound_below, fleet_text, span, span_top
 from eval.report.tables import Table
+from eval.report.wording import base_fleets, servers_and_optimum, setting_name, used_fleets
+
+Boards = dict[Setting, list[Standing]]
 
 
-def fleets_of(results: Results, augmentation: str) -> str:
-    fleets = list(dict.fromkeys(str(instance.fleet.augment(augmentation)) for instance in results.plan.instances))
-    return " or ".join(fleets) if len(fleets) <= 3 else f"{len(fleets)} different fleets"
+def online_table(setting: Setting, board: list[Standing]) -> Table:
+    several = len(setting.cases) > 1
+    columns: dict[str, Callable[[Standing], str]] = {
+        "total cost": lambda each: amount(each.costs.sum()),
+        "mean ratio" if several else "ratio": lambda each: span(*each.mean_ratio),
+    }
+    if any(each.interval for each in board):
+        columns["95% interval"] = lambda each: _interval(each.interval, ".3f")
+    if several:
+        columns["geometric mean"] = lambda each: span(*each.geometric_ratio)
+        columns["worst ratio"] = lambda each: span(*each.worst_ratio)
+    return _policy_table(f"Online policies {servers_and_optimum([setting])}", board, columns)
 
 
-def online_table(results: Results, augmentation: str, standings: list[Standing]) -> Table:
-    base, used = fleets_of(results, "1"), fleets_of(results, augmentation)
-    is_paired = any(standing.paired for standing in standings)
-    header = ["policy", "total cost", "mean ratio", "95% interval", "worst ratio", "ratio of totals"]
-    header += ["to used fleet"] * (augmentation != "1") + [f"vs {REFERENCE}", "won/tied/lost"] * is_paired
-    rows = []
-    for each in standings:
-        row = [each.contender.name, amount(each.total_cost), span(*each.mean_ratio), _interval(each.interval, ".3f")]
-        row += [span(*each.worst_ratio), span(*each.total_ratio)] + [span(*each.own_fleet_ratio)] * (
-            augmentation != "1"
-        )
-        if each.paired:
-            difference = f"{each.paired.difference:+.3f} {_interval(each.paired.interval, '+.3f')}"
-            row += [difference.strip(), "/".join(map(str, each.paired[2:]))]
-        rows.append(row + [""] * (len(header) - len(row)))
-    title = f"Online policies with {used} (augmentation {augmentation}); ratios are to the optimum of {base}"
-    return Table(title, header, rows)
+def further_table(plan: Plan, setting: Setting, board: list[Standing]) -> Table | None:
+    """The ratios of totals, and the paired comparison."""
+    columns: dict[str, Callable[[Standing], str]] = {}
+    if len(setting.cases) > 1:
+        columns["ratio of totals"] = lambda each: span(*each.total_ratio)
+    if setting.augmentation != "1":
+        columns["to used fleet"] = lambda each: span(*each.used_fleet_ratio)
+    if (reference := _reference(plan, board)) is not None:
+        pairs = {each: each.against(reference) for each in board if each is not reference}
+        name = reference.contender.name
+        columns[f"vs {name}"] = lambda each: f"{pairs[each].difference:+.3f}" if each in pairs else ""
+        if any(pair.interval for pair in pairs.values()):
+            columns["95% interval"] = lambda each: _interval(pairs[each].interval, "+.3f") if each in pairs else ""
+        columns["won/tied/lost"] = lambda each: _record(each, reference)
+    return _policy_table(f"More measures {servers_and_optimum([setting])}", board, columns) if columns else None
+
+
+def fleets_table(plan: Plan, settings: Sequence[Setting], boards: Boards, overall: list[Standing]) -> Table:
+    """A column for each base fleet. A policy that was left out of one has no overall figure."""
+    by_column = [{each.contender: each for each in board} for board in (*map(boards.__getitem__, settings), overall)]
+    reference, rows = _reference(plan, overall), []
+    for contender in dict.fromkeys([*by_column[-1], *(each for column in by_column for each in column)]):
+        cells = [span_top(*column[contender].geometric_ratio) if contender in column else "" for column in by_column]
+        if reference is not None:
+            cells.append(_record(by_column[-1][contender], reference) if contender in by_column[-1] else "")
+        rows.append([contender.name, *cells])
+    is_one_sweep = len({setting.choice.fleet for setting in settings}) == 1
+    names = [str(each.choice.size) if is_one_sweep else base_fleets([each]) for each in settings]
+    header = ["policy", *names, "all"] + ([f"won/tied/lost vs {reference.contender.name}"] if reference else [])
+    by = f"size of the base fleet {settings[0].choice.fleet or ''}".strip() if is_one_sweep else "base fleet"
+    title = f"Geometric mean of {_ratio_name([each for s in settings for each in boards[s]])}"
+    return Table(f"{title}, by {by}, at augmentation {settings[0].augmentation}", header, rows)
+
+
+def per_instance_table(setting: Setting, board: list[Standing]) -> Table:
+    ends = [(ratios(each.costs, each.upper)[:, 0], ratios(each.costs, each.lower)[:, 0]) for each in board]
+    rows = [
+        [case.instance.name, *(span_top(low[index], high[index]) for low, high in ends)]
+        for index, case in enumerate(setting.cases)
+    ]
+    rows.append(["geometric mean", *(span_top(*each.geometric_ratio) for each in board)])
+    title = f"Each instance's {_ratio_name(board)}, {servers_and_optimum([setting])}"
+    return Table(title, ["instance", *(each.contender.name for each in board)], rows)
 
 
 def offline_table(results: Results) -> Table:
-    instances, rows = results.plan.instances, []
-    for augmentation in dict.fromkeys(["1", *results.plan.augmentations]):
-        lower, upper = bounds(results, augmentation)
-        fleets = fleets_of(results, augmentation)
-        rows.append(["lower bound on the optimum", fleets, bound_below(lower.sum())])
-        rows.append(["best schedule found, an upper bound", fleets, bound_above(upper.sum())])
-    rounded = [results.bracket(instance).values["rounded"] for instance in instances]
-    name = "the paper's LP rounding, not a bound"
-    if not all(rounded):
-        rows.append([name, "out of reach at this length", ""])
-    else:
-        weights = {instance.fleet.weights for instance in instances}
-        peak = fleet_text(np.max([each["servers"] for each in rounded], axis=0), *weights) if len(weights) == 1 else ""
-        cost = amount(sum(each["cost"] for each in rounded))
-        rows.append([name, f"at most {peak}" if peak else "see each instance", cost])
-    return Table("Offline, knowing all requests", ["quantity", "servers", "total cost"], rows, text_columns=2)
+    plan, rows = results.plan, []
+    for first in plan.with_augmentation(plan.augmentations[0]):
+        rows += _optimum_rows(results, base_fleets([first]), [case.optimum for case in first.cases])
+        for setting in plan.settings:
+            if setting.choice == first.choice and setting.augmentation != "1":
+                fleets = used_fleets([setting])
+                name = setting_name(plan, setting) if fleets.endswith("fleets") else fleets
+                rows += _optimum_rows(results, name, [case.used_optimum for case in setting.cases])
+        rows += _rounding_rows(results, first)
+    title = "Offline, knowing all requests" + (", after the warm-up" if plan.warmup.value else "")
+    return Table(title, ["quantity", "servers", "total cost"], rows, text_columns=2)
 
 
 def instance_table(results: Results) -> Table:
     rows = []
-    for instance in results.plan.instances:
-        values = results.bracket(instance).values
-        rounded = values["rounded"]
-        rounding = (
-            f"{amount(rounded['cost'])} with {fleet_text(rounded['servers'], instance.fleet.weights)}"
-            if rounded
-            else ""
-        )
-        sizes = [f"{len(instance):,}", f"{instance.num_points:,}"]
-        bracket = [bound_below(values["lower"]), bound_above(values["cost"])]
-        rows.append([instance.name, str(instance.fleet), values["method"], *sizes, *bracket, rounding])
+    for setting in results.plan.with_augmentation(results.plan.augmentations[0]):
+        for case in setting.cases:
+            instance, optimum, rounding = case.instance, results.optimum(case.optimum), results.rounding(case)
+            method = f"{optimum.method}, {'exact' if optimum.is_exact else 'bounds'}"
+            sizes = [f"{len(instance):,}", f"{instance.num_points:,}"]
+            bracket = [bound_below(optimum.lower), bound_above(optimum.upper)]
+            rows.append([instance.name, str(instance.fleet), method, *sizes, *bracket, ""])
+            if rounding is not None:
+                servers = fleet_text(rounding.values["servers"], instance.fleet.weights)
+                rows[-1][-1] = f"{amount(rounding.values['cost'])} with {servers}"
     header = ["instance", "base fleet", "method", "requests", "points", "lower", "upper", "the paper's rounding"]
     return Table("The optimum of each instance's base fleet", header, rows, text_columns=3)
+
+
+def _optimum_rows(results: Results, fleets: str, jobs: list[OptimumJob]) -> list[list[str]]:
+    optima = list(map(results.optimum, jobs))
+    lower, upper = sum(each.lower for each in optima), sum(each.upper for each in optima)
+    if all(each.is_exact for each in optima):
+        return [["the optimum, exact", fleets, amount(upper)]]
+    return [
+        ["lower bound on the optimum", fleets, bound_below(lower)],
+        ["upper bound on the optimum", fleets, bound_above(upper)],
+    ]
+
+
+def _rounding_rows(results: Results, setting: Setting) -> list[list[str]]:
+    weights = {case.instance.fleet.weights for case in setting.cases}
+    # With one class the rounding is the optimum itself.
+    if setting.cases[0].rounding is None or all(len(each) == 1 for each in weights):
+        return []
+    name = "the paper's LP rounding, not a bound"
+    found = [outcome.values for outcome in map(results.rounding, setting.cases) if outcome is not None]
+    if len(found) < len(setting.cases):
+        return [[name, f"finished on {len(found)} of {len(setting.cases)} instances", ""]]
+    servers = "see each instance"
+    if len(weights) == 1:
+        servers = f"at most {fleet_text(np.max([each['servers'] for each in found], axis=0), *weights)}"
+    return [[name, servers, amount(sum(each["cost"] for each in found))]]
+
+
+def _policy_table(title: str, board: list[Standing], columns: dict[str, Callable[[Standing], str]]) -> Table:
+    rows = [[each.contender.name, *(cell(each) for cell in columns.values())] for each in board]
+    return Table(title, ["policy", *columns], rows)
+
+
+def _reference(plan: Plan, board: list[Standing]) -> Standing | None:
+    return next((each for each in board if each.contender == plan.reference), None) if len(board) > 1 else None
+
+
+def _record(standing: Standing, reference: Standing) -> str:
+    paired = standing.against(reference)
+    return "" if standing is reference else f"{paired.wins}/{paired.ties}/{paired.losses}"
+
+
+def _ratio_name(standings: list[Standing]) -> str:
+    is_exact = all(np.array_equal(each.lower, each.upper) for each in standings)
+    return "cost over the exact optimum" if is_exact else "cost over the optimum's lower bound"
 
 
 def _interval(interval: Span | None, style: str) -> str:

@@ -24,6 +24,15 @@ def span(low: float, high: float) -> str:
     return f"{_rounded(low, 3, ROUND_FLOOR)}–{_rounded(high, 3, ROUND_CEILING)}"
 
 
+def span_top(low: float, high: float) -> str:
+    """The upper end of `span`, for a table without room for both."""
+    return span(low, high).rpartition("–")[2]
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
 def fleet_text(counts: Sequence[int], weights: Sequence[float]) -> str:
     """Like `str(Fleet)`, but a count may be zero."""
     return ",".join(f"{count}@{weight:g}" for count, weight in zip(counts, weights, strict=True))

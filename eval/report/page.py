@@ -1,9 +1,10 @@
 """One self-contained HTML page of tables and figures."""
 
 import base64
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
+from typing import NamedTuple
 
 import jinja2
 from matplotlib.figure import Figure
@@ -19,17 +20,31 @@ class Section:
     title: str
     paragraphs: Sequence[str] = ()
     tables: Sequence[Table] = ()
-    figure: Figure | None = None
+    figure: Figure | Sequence[Figure] | None = None  # Several stand side by side where the window is wide enough.
     figure_name: str = ""
     is_warning: bool = False
+    is_folded: bool = False  # The reader opens it with a click.
+    lead: str = ""  # a sentence that stands out, before all else
+    facts: Mapping[str, str] = field(default_factory=dict)  # short answers, each under its heading
+    command: str = ""
+
+
+class _Image(NamedTuple):
+    svg_base64: str
+    inches: float
 
 
 def write_page(out: Path, title: str, sections: Sequence[Section]) -> None:
-    """Write report.html, and each figure as a PDF in figures/."""
+    """Write report.html, and each figure as a PDF in figures/. A section's later figures get -2, -3 and so on."""
     template = jinja2.Template(Path(__file__).with_name("page.html").read_text("utf-8"), autoescape=True)
-    images = {}
-    for section in sections:
-        if section.figure is not None:
-            images[section.figure_name] = base64.b64encode(render(section.figure, "svg")).decode()
-            save_figure(section.figure, out / "figures" / f"{section.figure_name}.pdf")
-    write_text(out / "report.html", template.render(title=title, sections=sections, images=images, versions=versions()))
+    images = [list(_save_figures(section, out / "figures")) for section in sections]
+    page = template.render(title=title, sections=zip(sections, images, strict=True), versions=versions())
+    write_text(out / "report.html", page)
+
+
+def _save_figures(section: Section, folder: Path) -> Iterator[_Image]:
+    figures = [section.figure] if isinstance(section.figure, Figure) else section.figure or ()
+    for number, figure in enumerate(figures, 1):
+        yield _Image(base64.b64encode(render(figure, "svg")).decode(), figure.get_figwidth())
+        figure.set_layout_engine("none")  # Laying it out again would take as long as drawing it.
+        save_figure(figure, folder / f"{section.figure_name}{f'-{number}' * (number > 1)}.pdf")

@@ -11,19 +11,7 @@ import rich.table
 from rich.console import Console
 from rich.text import Text
 
-_LATEX = {
-    **{char: f"\\{char}" for char in "&%$#_{}"},
-    **{char: f"{{{char}}}" for char in "[*"},  # At the start of a row, these would be arguments of the line break.
-    "\\": r"\textbackslash{}",
-    "~": r"\textasciitilde{}",
-    "^": r"\textasciicircum{}",
-    "<": r"\textless{}",
-    ">": r"\textgreater{}",
-    "|": r"\textbar{}",
-    "–": "--",
-    "ℓ": r"$\ell$",
-    "ε": r"$\varepsilon$",
-}
+from eval.report.latex import latex_table
 
 
 @dataclass(frozen=True)
@@ -52,16 +40,7 @@ class Table:
 
     def latex(self) -> str:
         """Needs the booktabs package."""
-
-        def line(cells: Sequence[str]) -> str:
-            return f"{' & '.join(map(_latex, cells))} \\\\\n"
-
-        columns = "l" * self.text_columns + "r" * (len(self.header) - self.text_columns)
-        return (
-            f"\\begin{{table}}\n\\centering\\small\n\\caption{{{_latex(self.title)}}}\n\\begin{{tabular}}{{{columns}}}\n"
-            f"\\toprule\n{line(self.header)}\\midrule\n{''.join(map(line, self.rows))}\\bottomrule\n"
-            "\\end{tabular}\n\\end{table}\n"
-        )
+        return latex_table(self.title, self.header, self.rows, self.text_columns)
 
 
 def csv_text(columns: Sequence[str], rows: Sequence[Mapping[str, object]]) -> str:
@@ -79,7 +58,3 @@ def csv_text(columns: Sequence[str], rows: Sequence[Mapping[str, object]]) -> st
 
 def _markdown(text: str) -> str:
     return re.sub(r"[\\`*_\[\]|$~]", r"\\\g<0>", text).replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;")
-
-
-def _latex(text: str) -> str:
-    return "".join(_LATEX.get(char, char) for char in text)

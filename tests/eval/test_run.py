@@ -1,18 +1,22 @@
-import csv
 import html
 import json
 import re
+import shutil
+from statistics import geometric_mean
 
 import numpy as np
 import pytest
 
 import baselines
 from eval.cli import main
-from eval.comparison.statistics import bootstrap_interval, compare_paired
+from eval.comparison import progress
+from eval.comparison.contenders import resolve
 from eval.report.numbers import bound_above, bound_below, span
-from eval.suites import SUITES, load_suite
-from tests.cases import FRACTIONAL
-from wk_env import InputError, Instance, make_workload, read_trace, rollout
+from tests.cases import DATA, FRACTIONAL
+from tests.eval.comparisons import plan_for, rows, table_row
+from wk_env import Instance, make_workload, read_trace, rollout
+from wk_programs.commandline import progress_bar
+from wk_programs.locking import locked
 
 SMALL = ("run", "--fleet", "1@5,1@1", "--workload", "zipf:length=80,points=12", "--instances", 3)
 LOGGING_POLICY = """
@@ -29,11 +33,6 @@ class Mine:
     def act(self, state):
         return SERVER
 """
-
-
-def rows(folder, name="results.csv"):
-    with (folder / name).open(newline="") as file:
-        return list(csv.DictReader(file))
 
 
 def test_rows_hold_the_librarys_numbers(program, tmp_path):
@@ -53,29 +52,38 @@ def test_rows_hold_the_librarys_numbers(program, tmp_path):
     assert "Left out at augmentation 1: primal-dual needs" in output
     assert "b.txt: text, 40 requests, 5 distinct points" in output
     found = rows(tmp_path / "out")
-    assert {row["policy"] for row in found} == set(baselines.POLICIES) - {"work-function"}
+    versions = {row["policy"]: row["resolved_policy"] for row in found}
+    assert sorted(versions.values()) == sorted({*map(resolve, baselines.POLICIES)} - {"work-function"})
+    assert "pretrained" in versions
     assert {row["augmentation"] for row in found if row["policy"] == "primal-dual"} == {"paper"}
     for row in found:
         instance = Instance(read_trace(tmp_path / row["instance"]), row["base_fleet"])
-        run = rollout(baselines.make(row["policy"]), instance, row["augmentation"], int(row["seed"]))
-        estimate, own = (
-            baselines.estimate_optimum(instance.with_fleet(fleet)) for fleet in (instance.fleet, run.fleet)
-        )
-        expected = {"cost": run.cost, "lower": estimate.lower, "upper": estimate.upper, "fleet_lower": own.lower}
-        expected |= {"ratio": run.cost / estimate.lower, "ratio_low": run.cost / estimate.upper}
-        assert {name: float(row[name]) for name in expected} == expected
+        run = rollout(baselines.make(row["resolved_policy"]), instance, row["augmentation"], int(row["seed"]))
+        assert float(row["cost"]) == run.cost
+        for prefix, fleet in (("", instance.fleet), ("fleet_", run.fleet)):
+            estimate = baselines.estimate_optimum(instance.with_fleet(fleet))
+            lower, upper = float(row[f"{prefix}lower"]), float(row[f"{prefix}upper"])
+            if row[f"{prefix}exact"] == "True":
+                assert estimate.lower <= lower == upper <= estimate.upper
+            else:
+                assert (lower, upper) == (estimate.lower, estimate.upper)
+            assert [float(row[prefix + name]) for name in ("ratio", "ratio_low")] == [
+                run.cost / lower,
+                run.cost / upper,
+            ]
 
     lru = [row for row in found if (row["policy"], row["augmentation"]) == ("lru", "1")]
     cost, lower, upper = (np.array([float(row[name]) for row in lru]) for name in ("cost", "lower", "upper"))
-    cells = re.search(r"\| lru \| (.*) \|", (tmp_path / "out" / "table.md").read_text())[1].split(" | ")
-    assert cells[1] == span(np.mean(cost / upper), np.mean(cost / lower))
-    assert cells[3:] == [
-        span(max(cost / upper), max(cost / lower)),
-        span(cost.sum() / upper.sum(), cost.sum() / lower.sum()),
-    ]
-    page = (tmp_path / "out" / "report.html").read_text()
-    assert re.findall(r'(?:src|href)="(.{10})', page) == ["data:image"] * 4
-    assert [path.read_bytes()[:4] for path in (tmp_path / "out" / "figures").iterdir()] == [b"%PDF"] * 4
+    cells = table_row(tmp_path / "out", "Online policies", "lru")
+    for column, summary in (("mean ratio", np.mean), ("geometric mean", geometric_mean), ("worst ratio", max)):
+        assert cells[column] == span(summary(cost / upper), summary(cost / lower))
+    totals = span(cost.sum() / upper.sum(), cost.sum() / lower.sum())
+    assert table_row(tmp_path / "out", "More measures", "lru")["ratio of totals"] == totals
+    page, figures = (tmp_path / "out" / "report.html").read_text(), list((tmp_path / "out" / "figures").iterdir())
+    assert re.findall(r'(?:src|href)="(.{10})', page) == ["data:image"] * len(figures)
+    assert {path.read_bytes()[:4] for path in figures} == {b"%PDF"}
+    top = page[: page.index("<img")]
+    assert all(part in top for part in ("a.txt and b.txt", "1@20,1@5,2@2", "--augmentation 1,paper,6", "the lowest"))
 
 
 def test_names_stay_text(program, tmp_path, monkeypatch):
@@ -111,12 +119,21 @@ def test_a_rerun_computes_only_the_rest_and_never_reuses_changed_inputs(tmp_path
     assert [5 * float(row["cost"]) for row in rows(tmp_path / "out")] == [float(row["cost"]) for row in heavy]
 
 
-@pytest.mark.parametrize(("fault", "jobs"), [("raise KeyError('oops')", 1), ("return 99", 1), ("os._exit(1)", 2)])
-def test_a_failing_policy_loses_no_other_rows(program, tmp_path, fault, jobs):
+@pytest.mark.usefixtures("without_page")
+@pytest.mark.parametrize(
+    ("fault", "jobs", "cause"),
+    [
+        ("raise KeyError('oops')", 1, "oops"),
+        ("return 99", 1, "out of range"),
+        ("bytearray(2**58)", 1, "Ran out of memory"),
+        ("os._exit(1)", 2, "worker process died"),
+    ],
+)
+def test_a_failing_policy_loses_no_other_rows(program, tmp_path, fault, jobs, cause):
     (tmp_path / "bad.py").write_text(f"import os\nclass Bad:\n def reset(s, a, b): pass\n def act(s, a): {fault}")
     arguments = (*SMALL, "--instances", 1, "--seeds", 1, "--policy", f"{tmp_path}/bad.py:Bad", "--policy", "lru")
     status, _, error = program(main, *arguments, "--jobs", jobs, "--out", tmp_path / "out")
-    assert (status, "bad.py:Bad failed" in error) == (1, True)
+    assert (status, error.count("bad.py:Bad failed"), cause in error) == (1, 1, True)
     assert [row["policy"] for row in rows(tmp_path / "out")] == ["lru"]
 
 
@@ -130,6 +147,19 @@ def test_a_failing_policy_loses_no_other_rows(program, tmp_path, fault, jobs):
         (("--trace", "missing.txt"), "no file"),
         (("--suite", "huge"), "Unknown suite"),
         (("--jobs", "0"), "--jobs"),
+        (("--sizes", "1"), "too small"),
+        (("--sizes", "8..4"), "Malformed --sizes"),
+        (("--sizes", "1%..64"), "Malformed --sizes"),
+        (("--sizes", "0.5"), "whole number"),
+        (("--warmup", "80"), "leaves nothing"),
+        (("--warmup", "101%"), "at most 100%"),
+        (("--gap", "-1"), "--gap"),
+        (("--time-limit", "nan"), "--time-limit"),
+        (("--skip", "lur"), "Did you mean 'lru'"),
+        (("--policy", "lru", "--reference", "fifo"), "not in the comparison"),
+        (("--policy", "a=lru", "--policy", "a=fifo"), "Two policies"),
+        (("--policy", "fifo=lru", "--policy", "baselines"), "Two policies"),
+        (("--policy", "a=baselines"), "LABEL=POLICY"),
         (("--policy", "primal-dual", "--augmentation", "1"), "8 servers"),
     ],
 )
@@ -138,24 +168,44 @@ def test_bad_input_exits_with_one_message(program, tmp_path, arguments, cause):
     assert (status, error.count("wk-eval: error:"), cause in error) == (2, 1, True)
 
 
-def test_suites_are_pinned_and_disjoint_from_training(monkeypatch):
-    loaded = {name: load_suite(name) for name in SUITES}
-    assert load_suite("quick") == loaded["quick-v1"]
-    for description, fleet in SUITES["standard-v1"].entries:
-        training = {make_workload(description).instance(fleet, seed, stream="train") for seed in range(64)}
-        assert training.isdisjoint(loaded["standard-v1"])
-    monkeypatch.setitem(SUITES, "quick-v1", SUITES["quick-v1"]._replace(seeds=2))
-    with pytest.raises(InputError, match="checksum"):
-        load_suite("quick")
+def test_a_folder_in_use_is_refused(program, tmp_path):
+    with locked(tmp_path):
+        status, _, error = program(main, *SMALL, "--policy", "lru", "--out", tmp_path)
+    assert (status, "Another command is writing" in error, list(tmp_path.glob("[!.]*"))) == (2, True, [])
 
 
-def test_statistics():
-    values = np.random.default_rng(0).normal(3, 1, 400)
-    margin = 1.96 * values.std() / 20
-    assert bootstrap_interval(values) == pytest.approx((values.mean() - margin, values.mean() + margin), abs=0.006)
-    assert bootstrap_interval(values[:1]) is None
-    paired = compare_paired(values - 0.01, values)  # Far smaller than the spread, which pairing removes.
-    assert (*paired.interval, *paired[2:]) == pytest.approx((-0.01, -0.01, 400, 0, 0))
+@pytest.mark.usefixtures("without_page")
+def test_labels_references_and_unfinished_runs(program, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    shutil.copytree(DATA / "v1" / "run", "lr=0.1")
+    shutil.copytree(DATA / "v1" / "run", "early", ignore=shutil.ignore_patterns("summary.json"))
+    policies = ("lr=0.1", "mine=lr=0.1", "early", "pow2:early/policy.npz", "old=fifo")
+    flags = [part for policy in policies for part in ("--policy", policy)]
+    status, output, error = program(main, *SMALL, *flags, "--reference", "fifo", "--out", "out")
+    names = {row["policy"]: row["resolved_policy"] for row in rows(tmp_path / "out")}
+    assert (status, list(names)) == (0, ["lr=0.1", "mine", "early", "pow2:early/policy.npz", "old"])
+    assert (names["mine"], names["old"]) == ("lr=0.1", "fifo")
+    for text in (output, error, (tmp_path / "out" / "results.json").read_text()):
+        assert re.findall(r"([\w:/.]+) is an unfinished", text) == ["early", "pow2:early/policy.npz"]
+    ratios = {name: [float(row["ratio"]) for row in rows(tmp_path / "out") if row["policy"] == name] for name in names}
+    difference = np.mean(ratios["mine"]) - np.mean(ratios["old"])
+    assert table_row(tmp_path / "out", "More measures", "mine")["vs old"] == f"{difference:+.3f}"
+
+
+def test_a_long_wait_is_named_with_its_way_out(capsys):
+    (case,) = plan_for([Instance("abc", "1@2,1@1", name="x")], ["baselines"]).settings[0].cases
+    quick, slow = list(case.runs.values())[1][0], list(case.runs.values())[2][0]
+    waiting = progress.Waiting([quick, slow, case.optimum], progress_bar(hidden=True))
+    waiting.tick(9)
+    waiting.finish(quick)
+    for seconds in (9, 2, 2):
+        waiting.tick(seconds)
+    waiting.finish(slow)
+    waiting.show_bracket("a stage", 100, 102)
+    waiting.tick(10)
+    first, second = capsys.readouterr().err.splitlines()
+    assert re.fullmatch(rf"Waiting for {slow.subject}: 11 s so far.* --skip {slow.subject} leaves it out.", first)
+    assert re.fullmatch(r"Waiting for the optimum: .* on x with 1@2,1@1, gap 2.00%.*--time-limit.*", second)
 
 
 def test_printed_bounds_still_hold():

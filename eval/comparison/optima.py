@@ -1,0 +1,72 @@
+"""The denominator of a comparison's ratios: the exact optimum where that is cheap, and a proven bracket otherwise."""
+
+import math
+import time
+from dataclasses import dataclass
+
+import numpy as np
+
+from baselines import estimate_optimum, exact_optimum
+from baselines.offline.certificate import next_attainable
+from baselines.offline.estimate import Report
+from baselines.work_function_table import work_per_request
+from wk_env import Instance, Run
+from wk_env.problem.instance import as_ids
+
+# Dynamic programming cannot be stopped part of the way, so it is started only if its size is known to be small.
+_CHEAP_TABLE_WORK, _CHEAP_TABLE_WIDTH, _TABLE_WORK_A_SECOND = 4e8, 1e6, 1e8
+
+
+@dataclass(frozen=True)
+class Effort:
+    gap: float
+    time_limit: float | None
+
+
+@dataclass(frozen=True)
+class Optimum:
+    lower: float
+    upper: float
+    method: str  # as in `Estimate`, or "dp" for dynamic programming
+    stopped: str  # as in `Estimate`, or "exact"
+
+    @property
+    def is_exact(self) -> bool:
+        return self.lower == self.upper
+
+
+def find_optimum(instance: Instance, warmup: int, effort: Effort, report: Report | None = None) -> tuple[Optimum, Run]:
+    """The optimum of all requests less that of the first `warmup`, and the best schedule found for all requests."""
+    seconds = math.inf if effort.time_limit is None else effort.time_limit
+    deadline = time.monotonic() + seconds
+    if warmup == 0:
+        return _bracket(instance, effort.gap, seconds, report)
+    beginning = Instance(instance.requests[:warmup], instance.fleet, as_ids(instance.initial))
+    before, _ = _bracket(beginning, effort.gap, seconds * warmup / (warmup + len(instance)), report)
+    whole, schedule = _bracket(instance, effort.gap, max(0, deadline - time.monotonic()), report)
+    # The optimum never falls as requests are added.
+    lower, upper = max(0.0, whole.lower - before.upper), max(0.0, whole.upper - before.lower)
+    stopped = before.stopped if whole.is_exact or before.stopped == "time limit" else whole.stopped
+    return Optimum(lower, upper, whole.method, stopped), schedule
+
+
+def _bracket(instance: Instance, gap: float, seconds: float, report: Report | None) -> tuple[Optimum, Run]:
+    table_seconds = _seconds_for_table(instance)
+    is_table_cheap = math.isfinite(table_seconds) and table_seconds <= seconds / 2
+    time_limit = None if math.isinf(seconds) else seconds - table_seconds if is_table_cheap else seconds
+    estimate = estimate_optimum(instance, gap=gap, time_limit=time_limit, progress=report or False)
+    schedule, method = estimate.schedule, estimate.method
+    # Every cost is a multiple of the weights' common divisor, so a bracket may be open and yet leave only one.
+    least = next_attainable(estimate.lower, np.array(instance.fleet.weights))
+    if method != "belady" and least < estimate.upper * (1 - 1e-12):
+        if not is_table_cheap:
+            return Optimum(estimate.lower, estimate.upper, method, estimate.stopped), schedule
+        schedule, method = exact_optimum(instance, method="dp"), "dp"
+    return Optimum(schedule.cost, schedule.cost, method, "exact"), schedule
+
+
+def _seconds_for_table(instance: Instance) -> float:
+    """A cautious guess at the time that dynamic programming takes, or infinity where it is not cheap."""
+    width = work_per_request(instance.fleet, instance.num_points)
+    work = width * (np.count_nonzero(np.diff(instance.requests)) + instance.num_points)
+    return work / _TABLE_WORK_A_SECOND if width <= _CHEAP_TABLE_WIDTH and work <= _CHEAP_TABLE_WORK else math.inf

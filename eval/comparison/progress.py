@@ -1,0 +1,80 @@
+"""Show what a comparison is waiting for, and say so in words when that takes long."""
+
+import contextlib
+import threading
+import time
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Sequence
+
+from rich.progress import Progress
+
+from eval.comparison.jobs import ROUNDING, Job, OptimumJob, PolicyJob
+from wk_env.problem.checker import competitive_ratio
+from wk_programs.commandline import progress_bar, warn
+
+FIRST_NOTICE_SECONDS, TICK_SECONDS = 10.0, 0.25
+
+
+class Waiting:
+    """Jobs start in order, so the time that passes is put down to the first that has not finished."""
+
+    def __init__(self, jobs: Sequence[Job], bar: Progress) -> None:
+        self._unfinished = {job.key: job for job in jobs}
+        self._rows, self._finished_rows = Counter(job.subject for job in jobs), Counter[str]()
+        self._seconds: dict[str, float] = defaultdict(float)
+        self._next_notice: dict[str, float] = defaultdict(lambda: FIRST_NOTICE_SECONDS)
+        self._bracket = ""
+        self._bar, self._task = bar, bar.add_task("Evaluating", total=len(jobs))
+        self._lock = threading.Lock()
+
+    def finish(self, job: Job) -> None:
+        with self._lock:
+            del self._unfinished[job.key]
+            self._finished_rows[job.subject] += 1
+            self._bracket = ""
+            self._bar.advance(self._task)
+            if not self._unfinished:
+                self._bar.update(self._task, description="Evaluated")
+
+    def show_bracket(self, stage: str, lower: float, upper: float) -> None:
+        self._bracket = f", gap {competitive_ratio(upper, lower) - 1:.2%}"
+
+    def tick(self, seconds: float) -> None:
+        with self._lock:
+            if (job := next(iter(self._unfinished.values()), None)) is None:
+                return
+            self._bar.update(self._task, description=f"Evaluating {job.subject[-30:]}{self._bracket}")
+            waited = self._seconds[job.subject] = self._seconds[job.subject] + seconds
+            if waited >= self._next_notice[job.subject]:
+                self._next_notice[job.subject] = 3 * waited
+                warn(
+                    f"Waiting for {job.subject}: {waited:.0f} s so far, and {self._finished_rows[job.subject]:,} of "
+                    f"{self._rows[job.subject]:,} done. Now on {job.instance.name} with {job.fleet}{self._bracket}."
+                    f"{_way_out(job)}"
+                )
+
+
+@contextlib.contextmanager
+def waiting_for(jobs: Sequence[Job]) -> Iterator[Waiting]:
+    def watch() -> None:
+        last = time.monotonic()
+        while not is_over.wait(TICK_SECONDS):
+            previous, last = last, time.monotonic()
+            waiting.tick(last - previous)
+
+    with progress_bar(hidden=not jobs) as bar:
+        waiting, is_over, watcher = Waiting(jobs, bar), threading.Event(), threading.Thread(target=watch, daemon=True)
+        watcher.start()
+        try:
+            yield waiting
+        finally:
+            is_over.set()
+            watcher.join()
+
+
+def _way_out(job: Job) -> str:
+    if isinstance(job, PolicyJob):
+        return f" --skip {job.subject} leaves it out." if job.contender.optional else ""
+    if isinstance(job, OptimumJob):
+        return " A larger --gap, or a --time-limit, ends the search sooner."
+    return f" --time-limit bounds it, and --skip {ROUNDING} leaves it out."

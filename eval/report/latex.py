@@ -1,0 +1,135 @@
+"""Tables for LaTeX that fit the page of the `article` class, with no package but booktabs.
+
+Long text wraps. A table that is still too wide or too long is continued in further tables, which repeat its first
+column and its header.
+"""
+
+import math
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from typing import NamedTuple
+
+# Lengths are in points, for \footnotesize in a 10 pt article.
+_PAGE_WIDTH, _COLUMN_GAP, _MAX_COLUMN_WIDTH = 345, 8, 120
+_MAX_LINES = 44
+_MAX_PENDING_FLOATS = 16  # LaTeX stops with an error once too many tables wait for a place.
+_WIDTHS = {**dict.fromkeys(" .,:;[]()il!'|", 3.4), **dict.fromkeys("0123456789/-–acefgjorstz", 4.3), "m": 7.1, "w": 6.2}
+_ESCAPES = {
+    **{char: f"\\{char}" for char in "&%$#_{}"},
+    **{char: f"{{{char}}}" for char in "[*"},  # At the start of a row, these would be arguments of the line break.
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    "–": "--",
+    "ℓ": r"$\ell$",
+    "ε": r"$\varepsilon$",
+    "≤": r"$\le$",
+    "≥": r"$\ge$",
+}
+
+
+class _Column(NamedTuple):
+    heading: list[str]  # its lines
+    cells: list[list[str]]  # the lines of each
+    is_text: bool
+
+    @property
+    def width(self) -> float:
+        return max(_width(line) for lines in (self.heading, *self.cells) for line in lines)
+
+
+def latex_file(tables: Iterable[str]) -> str:
+    floats = [each for table in tables for each in re.split(r"(?m)^(?=\\begin\{table\})", table) if each]
+    pages = ["\n".join(floats[i : i + _MAX_PENDING_FLOATS]) for i in range(0, len(floats), _MAX_PENDING_FLOATS)]
+    return "% Needs \\usepackage{booktabs}\n" + "\\clearpage\n".join(pages)
+
+
+def latex_table(title: str, header: Sequence[str], rows: Sequence[Sequence[str]], text_columns: int) -> str:
+    columns = []
+    for index, heading in enumerate(header):
+        cells = [_wrap(row[index], _MAX_COLUMN_WIDTH) for row in rows]
+        needed = max(map(_width, [*heading.split(), *(line for lines in cells for line in lines), ""]))
+        columns.append(_Column(_wrap(heading, min(needed, _MAX_COLUMN_WIDTH)), cells, index < text_columns))
+    parts = [(block, part) for block in _side_by_side(columns) for part in _page_by_page(block)]
+    return "".join(_float(title + " (continued)" * (i > 0), *part) for i, part in enumerate(parts))
+
+
+def _side_by_side(columns: list[_Column]) -> Iterator[list[_Column]]:
+    block = columns[:1]
+    for column in columns[1:]:
+        if sum(each.width + _COLUMN_GAP for each in block) + column.width > _PAGE_WIDTH:
+            yield block
+            block = columns[:1]
+        block.append(column)
+    yield block
+
+
+def _page_by_page(block: list[_Column]) -> Iterator[range]:
+    first, lines, count = 0, 0, len(block[0].cells)
+    for row in range(count):
+        height = max(len(column.cells[row]) for column in block)
+        if lines + height > _MAX_LINES and row > first:
+            yield range(first, row)
+            first, lines = row, 0
+        lines += height
+    yield range(first, count)
+
+
+def _float(caption: str, block: list[_Column], rows: range) -> str:
+    def line(cells: Iterable[list[str]], anchor: str) -> str:
+        stacked = (_stack(lines, anchor, column.is_text) for lines, column in zip(cells, block, strict=True))
+        return f"{' & '.join(stacked)} \\\\\n"
+
+    alignment = "".join("l" if column.is_text else "r" for column in block)
+    body = "".join(line((column.cells[row] for column in block), "t") for row in rows)
+    # A caption names fleets and policies, which LaTeX does not know how to break.
+    breakable = r"\allowbreak{}".join(map(_escape, re.split(r"(?<=[,/])(?=\S)", caption)))
+    return (
+        f"\\begin{{table}}[htbp]\n\\centering\n\\caption{{\\raggedright {breakable}}}\n\\smallskip\n"
+        f"\\footnotesize\\setlength{{\\tabcolsep}}{{{_COLUMN_GAP // 2}pt}}\n"
+        f"\\begin{{tabular}}{{@{{}}{alignment}@{{}}}}\n"
+        f"\\toprule\n{line((column.heading for column in block), 'b')}\\midrule\n{body}\\bottomrule\n"
+        "\\end{tabular}\n\\end{table}\n"
+    )
+
+
+def _stack(lines: list[str], anchor: str, is_text: bool) -> str:
+    if len(lines) == 1:
+        return _escape(lines[0])
+    content = r"\\".join(map(_escape, lines))
+    return f"\\begin{{tabular}}[{anchor}]{{@{{}}{'l' if is_text else 'r'}@{{}}}}{content}\\end{{tabular}}"
+
+
+def _wrap(text: str, width: float) -> list[str]:
+    """Break at spaces, then after punctuation, and anywhere if need be."""
+    pieces = re.findall(r"\S+ *| +", text)
+    for pattern in (r"[^/,:–-]*[/,:–-] *|.+", r"."):
+        pieces = [part for each in pieces for part in (re.findall(pattern, each) if _width(each) > width else [each])]
+    lines = [""]
+    for piece in pieces:
+        if lines[-1] and _width(lines[-1] + piece) > width:
+            lines.append("")
+        lines[-1] += piece
+    return [line.rstrip() for line in lines]
+
+
+def _width(text: str) -> float:
+    """No less than the width in Computer Modern."""
+    return math.fsum(
+        _WIDTHS.get(char, 4.8 if char.isascii() and char.islower() else 8.8 if char in "MW" else 7.2)
+        for char in _spelled(text.rstrip())
+    )
+
+
+def _spelled(text: str) -> str:
+    """pdfLaTeX stops at a character that its fonts lack, so such a one is given by its number."""
+    accented = "àáâäçèéêëíîïñóôöøùúûüßÄÅÉÖØÜå×"
+    return "".join(c if c.isascii() or c in _ESCAPES or c in accented else f"U+{ord(c):04X}" for c in text)
+
+
+def _escape(text: str) -> str:
+    separated = re.split(r"(?<=-)(?=-)", _spelled(text))  # Two hyphens would become a dash.
+    return "{}".join("".join(_ESCAPES.get(char, char) for char in part) for part in separated)

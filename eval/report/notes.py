@@ -1,0 +1,70 @@
+"""What a reader of a comparison must be told: policies that failed or were left out, and figures that may mislead."""
+
+from eval.comparison.contenders import Contender
+from eval.comparison.plan import Plan
+from eval.comparison.results import Results
+from eval.report.numbers import counted
+from eval.report.wording import setting_name
+from wk_programs.parallel import Failure
+
+
+def errors_of(results: Results) -> list[str]:
+    errors = []
+    for contender in results.plan.contenders:
+        failed = results.failed(results.plan.settings, contender)
+        if faults := [(job, failure) for job, failure in failed if not failure.is_refusal]:
+            job, failure = faults[0]
+            errors.append(
+                f"{contender.name} failed in {len(faults)} of its runs, first on {job.instance.name} with "
+                f"{job.fleet}: {failure.message}"
+            )
+        elif results.is_refused(contender):
+            errors.append(f"{contender.name} refused: {failed[0][1].message}")
+    faulty = [failure for failure in _rounding_failures(results) if not failure.is_refusal]
+    return errors + [f"The paper's LP rounding failed: {failure.message}" for failure in faulty[:1]]
+
+
+def notes_of(results: Results) -> list[str]:
+    plan = results.plan
+    notes = unfinished_runs(plan)
+    notes += filter(None, (_left_out(results, each) for each in plan.contenders if not results.is_refused(each)))
+    if refusals := [failure for failure in _rounding_failures(results) if failure.is_refusal]:
+        notes.append(f"The paper's LP rounding is missing in {counted(len(refusals), 'case')}: {refusals[0].message}")
+    cases = [case for setting in plan.settings for case in setting.cases]
+    optima = {job.key: results.optimum(job) for case in cases for job in (case.optimum, case.used_optimum)}.values()
+    if cut_short := sum(optimum.stopped == "time limit" for optimum in optima):
+        notes.append(f"--time-limit ended {counted(cut_short, 'bracket')}. The bounds hold, but may differ next time.")
+    if any(results.optimum(case.optimum).lower == 0 for case in cases):
+        notes.append("An optimum or its lower bound is 0. The ratio to it is 1 for a cost of 0, and otherwise inf.")
+    for setting in plan.settings:
+        if covered := sum(case.fleet.num_servers >= case.instance.num_points for case in setting.cases):
+            notes.append(
+                f"At {setting_name(plan, setting)}, the policies have a server for every point of {covered} of "
+                f"{counted(len(setting.cases), 'instance')}, so nothing forces them to evict there."
+            )
+    return notes
+
+
+def unfinished_runs(plan: Plan) -> list[str]:
+    return [
+        f"{each.resolved} is an unfinished training run. These results are for its best policy so far."
+        for each in plan.contenders
+        if each.is_unfinished_run
+    ]
+
+
+def _left_out(results: Results, contender: Contender) -> str | None:
+    plan = results.plan
+    refused = [setting for setting in plan.settings if results.refuses(setting, contender)]
+    if not refused:
+        return None
+    reason = next(failure.message for _, failure in results.failed(refused, contender) if failure.is_refusal)
+    named = reason if reason.startswith(contender.name) else f"{contender.name} refused. {reason}"
+    if len(refused) == len(plan.settings) > 1:
+        return f"Left out everywhere: {named}"
+    return f"Left out at {'; '.join(setting_name(plan, setting) for setting in refused)}: {named}"
+
+
+def _rounding_failures(results: Results) -> list[Failure]:
+    keys = dict.fromkeys(case.rounding.key for each in results.plan.settings for case in each.cases if case.rounding)
+    return [results.failures[key] for key in keys if key in results.failures]
