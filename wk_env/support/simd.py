@@ -128,3 +128,23 @@ def _emit_count_near(builder: Any, values: Any, centre: Any, factor: Any) -> Any
 @_compiled_as(_emit_count_near, numba.uint8)
 def count_near(values: np.ndarray, centre: np.float32, factor: np.float32) -> int:
     return int(np.sum((values <= factor * centre) & (centre <= factor * values)))
+
+
+def prefetch(array: np.ndarray, index: np.uint64) -> None:
+    """Start to load `array[index]` into the processor's cache, without waiting for it. No result depends on this."""
+
+
+@numba.extending.type_callable(prefetch)
+def _type_prefetch(_: Any) -> Any:
+    return lambda array, index: numba.void
+
+
+@numba.extending.lower_builtin(prefetch, numba.types.Array, numba.types.Integer)
+def _emit_prefetch(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    element = builder.gep(context.make_array(signature.args[0])(context, builder, arguments[0]).data, [arguments[1]])
+    pointer, flag = ir.IntType(8).as_pointer(), ir.IntType(32)
+    kind = ir.FunctionType(ir.VoidType(), [pointer, flag, flag, flag])
+    for_reading, into_every_level, as_data = flag(0), flag(3), flag(1)
+    intrinsic = builder.module.declare_intrinsic("llvm.prefetch", [pointer], kind)
+    builder.call(intrinsic, [builder.bitcast(element, pointer), for_reading, into_every_level, as_data])
+    return context.get_dummy_value()
