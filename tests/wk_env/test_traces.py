@@ -11,7 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from wk_env import InputError, read_trace
-from wk_env.traces import find_traces, load_trace, load_traces, compression, options
+from wk_env.traces import compression, find_traces, load_trace, load_traces, options
 
 IDS = [2**63, 2**63 + 1, 7, 2**63, 70, 7, 7, 2**63 + 1]
 LABELS = [0, 1, 2, 0, 3, 2, 2, 1]

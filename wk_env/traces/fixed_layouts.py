@@ -22,7 +22,7 @@ class FixedLayout(NamedTuple):
 
 def fits_most_lines(source: Source, options: ReadOptions, fits: Fits) -> bool:
     """A user who chooses columns is reading a table of their own."""
-    if options.column is not None or options.repeat_column is not None:
+    if options.names_columns:
         return False
     lines = list(_first_lines(source).values())
     delimiter = _best_delimiter(lines, options, fits)
@@ -42,8 +42,10 @@ def find_fixed_layout(source: Source, options: ReadOptions, fits: Fits) -> Fixed
 
 def _first_lines(source: Source) -> dict[int, str]:
     """Those that hold anything, by the number of lines before each."""
-    filled = [(number, line) for number, line in enumerate(source.lines) if line.strip(f'{PADDING}{DELIMITERS}"')]
-    return {number: line for number, line in filled[:_SAMPLE] if not is_comment(line, among_numbers=True)}
+    filled = [
+        (number, line) for number, line in enumerate(source.lines[:_SAMPLE]) if line.strip(f'{PADDING}{DELIMITERS}"')
+    ]
+    return {number: line for number, line in filled if not is_comment(line, among_numbers=True)}
 
 
 def _best_delimiter(lines: list[str], options: ReadOptions, fits: Fits) -> str:

@@ -17,7 +17,7 @@ _NO_TEXT = np.frombuffer(b"", np.uint8)
 
 
 class Ids(NamedTuple):
-    """Id i was written as `text[starts[i]:ends[i]]`, unless it came from a binary number."""
+    """Id i was written as `text[starts[i]:ends[i]]`, unless it is a NUMBER, whose text need not be kept."""
 
     codes: np.ndarray  # uint64
     kinds: np.ndarray  # uint8
@@ -44,6 +44,15 @@ class Ids(NamedTuple):
         _encode(ids, trim)
         return ids
 
+    @classmethod
+    def of_lines(cls, text: bytes, num_lines: int) -> "Ids":
+        """One trimmed id a line. Each line ends with a line feed."""
+        characters, numbers = np.frombuffer(text, np.uint8), np.empty(num_lines, np.uint64)
+        if _parse_number_lines(characters, numbers):
+            return cls.of_integers(numbers)
+        ends = np.flatnonzero(characters == ord("\n"))
+        return cls.of_spans(text, np.concatenate(([0], ends[:-1] + 1)), ends, trim=True)
+
     @property
     def size(self) -> int:
         return len(self.codes)
@@ -57,9 +66,12 @@ class Ids(NamedTuple):
 
     def among(self, strings: Iterable[bytes]) -> np.ndarray:
         """Which ids are one of a few strings."""
-        wanted = list(strings)
-        found = np.zeros(self.size, np.bool_)
-        for index in np.flatnonzero(np.isin(self.codes, Ids.of_strings(wanted).codes)):
+        wanted, found = list(strings), np.zeros(self.size, np.bool_)
+        codes = Ids.of_strings(wanted).codes
+        has_ending = np.zeros(1 << 16, np.bool_)  # The last two bytes rule out nearly all ids, faster than `isin`.
+        has_ending[codes.astype(np.uint16)] = True
+        likely = np.flatnonzero(has_ending[self.codes.astype(np.uint16)])
+        for index in likely[np.isin(self.codes[likely], codes)]:
             found[index] = self.bytes_at(index) in wanted
         return found
 
@@ -75,6 +87,22 @@ class Ids(NamedTuple):
     def quoted(self, index: int | np.integer) -> str:
         """An id as messages show it."""
         return repr(decoded(self.bytes_at(index))[:60])
+
+
+@compiled_in_place
+def _parse_number_lines(text: np.ndarray, numbers: np.ndarray) -> bool:
+    """One pass over the commonest kind of trace. It gives up at the first line that is not a plain NUMBER."""
+    at, one, zero = np.uint64(0), np.uint64(1), np.uint64(ord("0"))
+    for line in range(len(numbers)):
+        start, value = at, np.uint64(0)
+        while np.uint64(text[at]) - zero <= np.uint64(9):  # The text's last line feed stops this.
+            value = value * np.uint64(10) + (np.uint64(text[at]) - zero)
+            at += one
+        if text[at] != ord("\n") or not _is_exact(value, text[start], np.int64(at - start)):
+            return False
+        numbers[line] = value
+        at += one
+    return True
 
 
 @compiled_in_place
@@ -108,16 +136,21 @@ def _without_padding(text: np.ndarray, start: int, end: int) -> tuple[int, int]:
 
 @inlined
 def _as_number(text: np.ndarray, start: int, end: int) -> tuple[bool, np.uint64]:
-    value, length = np.uint64(0), end - start
-    if not 1 <= length <= 20 or (length > 1 and text[start] == ord("0")):
-        return False, value
+    value = np.uint64(0)
     for at in range(np.uint64(start), np.uint64(end)):  # Unsigned, so that Numba need not allow for negative indices.
         digit = np.uint64(text[at]) - np.uint64(ord("0"))
         if digit > np.uint64(9):
             return False, value
         value = value * np.uint64(10) + digit
-    # A number of twenty digits that starts with 1 has overflowed exactly if it came out smaller than 10^19.
-    return bool(length < 20 or (text[start] == ord("1") and value >= np.uint64(10**19))), value
+    return start < end and _is_exact(value, text[start], end - start), value
+
+
+@inlined
+def _is_exact(value: np.uint64, first_digit: int, digits: int) -> bool:
+    """Whether printing the value gives back the digits that it was parsed from."""
+    if digits == 20:  # A number that starts with 1 has overflowed exactly if it came out smaller than 10^19.
+        return bool(first_digit == ord("1") and value >= np.uint64(10**19))
+    return digits == 1 or (1 < digits < 20 and first_digit != ord("0"))
 
 
 @inlined

@@ -10,11 +10,12 @@ import numpy as np
 
 from wk_env.problem.labels import scramble
 from wk_env.support.compiled import compiled_in_place, inlined
+from wk_env.support.simd import prefetch
 from wk_env.traces.ids import EMPTY, LONG_TEXT, Ids
 
-_SLOT = np.dtype([("code", np.uint64), ("label", np.int32), ("kind", np.uint8)])  # A free slot's kind is EMPTY.
-_GROUP = 512  # So few slots stay in the processor's cache between two passes.
-_UNKNOWN = -1
+# A free slot's kind is EMPTY. Alignment keeps each slot within one line of the processor's cache.
+_SLOT = np.dtype([("code", np.uint64), ("label", np.int32), ("kind", np.uint8)], align=True)
+_LOOKAHEAD = 24  # A slot arrives from memory in about the time that so many requests take.
 
 
 class LongTexts(NamedTuple):
@@ -53,50 +54,46 @@ def _reserve(array: np.ndarray, size: int) -> None:
 
 @compiled_in_place
 def _intern(table: np.ndarray, long: LongTexts, count: int, ids: Ids, labels: np.ndarray) -> int:
-    for first in range(0, len(labels), _GROUP):
-        group = range(np.uint64(first), np.uint64(min(first + _GROUP, len(labels))))
-        # This pass has no branch that depends on the table, so the processor waits for many slots at once.
-        for index in group:
-            slot, kind = table[_home(ids.codes[index], table)], ids.kinds[index]
-            is_known = (slot["code"] == ids.codes[index]) & (slot["kind"] == kind) & (kind != LONG_TEXT)
-            labels[index] = is_known * (slot["label"] - _UNKNOWN) + _UNKNOWN
-        for index in group:
-            if labels[index] == _UNKNOWN:
-                labels[index] = _find_or_add(table, long, count, ids, index)
-                count += labels[index] == count
+    for index in range(len(labels)):
+        prefetch(table, _home(ids.codes[min(index + _LOOKAHEAD, len(labels) - 1)], table))
+        slot = table[_find(table, long, ids, index)]
+        if slot["kind"] == EMPTY:
+            slot["code"], slot["kind"], slot["label"] = ids.codes[index], ids.kinds[index], count
+            _store_text(long, count, ids, index)
+            count += 1
+        labels[index] = slot["label"]
     return count
 
 
 @inlined
-def _find_or_add(table: np.ndarray, long: LongTexts, new_label: int, ids: Ids, index: int) -> int:
+def _find(table: np.ndarray, long: LongTexts, ids: Ids, index: int) -> np.uint64:
+    """The slot that holds an id, or the free one where it belongs."""
     code, kind = ids.codes[index], ids.kinds[index]
-    text = ids.text[ids.starts[index] : ids.ends[index]] if kind == LONG_TEXT else ids.text[:0]
     at = _home(code, table)
     while table[at]["kind"] != EMPTY:
-        slot = table[at]
-        if (
-            slot["code"] == code
-            and slot["kind"] == kind
-            and (kind != LONG_TEXT or _has_text(long, slot["label"], text))
-        ):
-            return slot["label"]
+        has_code = table[at]["code"] == code and table[at]["kind"] == kind
+        if has_code and (kind != LONG_TEXT or _has_text(long, table[at]["label"], ids, index)):
+            break
         at = _after(at, table)
-    table[at]["code"], table[at]["kind"], table[at]["label"] = code, kind, new_label
-    start = long.bounds[new_label]
-    for offset, byte in enumerate(text):
-        long.text[start + offset] = byte
-    long.bounds[new_label + 1] = start + len(text)
-    return new_label
+    return at
 
 
 @inlined
-def _has_text(long: LongTexts, label: int, text: np.ndarray) -> bool:
-    stored = long.text[long.bounds[label] : long.bounds[label + 1]]
+def _store_text(long: LongTexts, label: int, ids: Ids, index: int) -> None:
+    length = ids.ends[index] - ids.starts[index] if ids.kinds[index] == LONG_TEXT else 0
+    for offset in range(length):
+        long.text[long.bounds[label] + offset] = ids.text[ids.starts[index] + offset]
+    long.bounds[label + 1] = long.bounds[label] + length
+
+
+@inlined
+def _has_text(long: LongTexts, label: int, ids: Ids, index: int) -> bool:
+    stored, text = long.text[long.bounds[label] : long.bounds[label + 1]], ids.text[ids.starts[index] : ids.ends[index]]
     if len(stored) != len(text):
         return False
     differences = 0
     for at in range(len(text)):
-        differences += stored[at] != text[at]
+        differences |= stored[at] ^ text[at]
     return differences == 0
 
 

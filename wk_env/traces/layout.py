@@ -11,7 +11,7 @@ from wk_env.traces.options import ReadOptions
 from wk_env.traces.source import Source
 from wk_env.traces.splitting import Row, likely_delimiters, split_rows, usual_width
 
-_LONGEST_TITLE = 20  # lines
+_LONGEST_TITLE, _NUMERIC_SAMPLE = 20, 200  # rows
 _WHOLE_LINES = ", or take whole lines as ids with --format text"
 
 
@@ -33,9 +33,11 @@ class Layout:
 
 
 def detect_layout(source: Source, options: ReadOptions) -> Layout:
+    if not (options.names_columns or options.header) and "".join(source.lines).isdigit():
+        return Layout("", 0, 1, starts_with_numbers=True)  # The commonest trace of all needs none of the checks below.
     lines, delimiter = _declared_delimiter(source.lines)
     among_numbers = start_with_numbers(lines)
-    comments = {number: line for number, line in enumerate(lines) if is_comment(line, among_numbers)}
+    comments = {number: line for number, line in enumerate(lines) if "#" in line and is_comment(line, among_numbers)}
     is_marker = [among_numbers and line.strip(' \t"') == MARKER for line in lines]
     lines = ["" if number in comments or is_marker[number] else line for number, line in enumerate(lines)]
     delimiter = _choose_delimiter(source, lines, options, delimiter)
@@ -235,5 +237,7 @@ def _cells(rows: list[Row], index: int) -> list[str]:
 
 
 def _numeric_columns(rows: list[Row], width: int) -> list[int]:
-    columns = ([cell for cell in _cells(rows, index) if cell not in MISSING_VALUES] for index in range(width))
+    columns = (
+        [cell for cell in _cells(rows[:_NUMERIC_SAMPLE], index) if cell not in MISSING_VALUES] for index in range(width)
+    )
     return [index for index, cells in enumerate(columns) if sum(map(is_number, cells)) > 0.95 * len(cells)]

@@ -14,10 +14,8 @@ from wk_env.traces.tables import header_spellings
 
 def line_batches(source: Source, layout: Layout) -> Iterator[Batch]:
     for block in source.blocks(layout.skipped_lines):
-        starts = np.concatenate(([0], block.line_ends[:-1] + 1))
-        ids = Ids.of_spans(block.text, starts, block.line_ends, trim=True)
-        batch = Batch(ids, range(block.first_line, block.first_line + ids.size))
-        yield batch if ids.are_numbers else _requests_only(batch, source, layout)
+        batch = Batch(Ids.of_lines(block.text, block.num_lines), block.lines)
+        yield batch if batch.ids.are_numbers else _requests_only(batch, source, layout)
 
 
 def _requests_only(batch: Batch, source: Source, layout: Layout) -> Batch:

@@ -54,6 +54,10 @@ class ReadOptions:
             )
 
     @property
+    def names_columns(self) -> bool:
+        return self.column is not None or self.repeat_column is not None
+
+    @property
     def delimiter_character(self) -> str | None:
         return _NAMED_DELIMITERS.get(str(self.delimiter).lower(), self.delimiter)
 

@@ -102,13 +102,13 @@ def _load(path: Path, options: ReadOptions, *, is_one_of_many: bool) -> Trace:
 def _open(source: Source, options: ReadOptions, is_one_of_many: bool) -> tuple[Contents, ReadOptions]:
     """The contents, and the options that apply to them."""
     try:
-        return read_contents(source, options), options
+        return read_contents(source, options, is_one_of_many=is_one_of_many), options
     except TraceError as error:
-        without_columns = dataclasses.replace(options, column=None, repeat_column=None, delimiter=None)
-        if not is_one_of_many or without_columns == options:
+        without_columns = dataclasses.replace(options, column=None, repeat_column=None)
+        if not (is_one_of_many and options.names_columns):
             raise
         try:
-            contents = read_contents(source, without_columns)
+            contents = read_contents(source, without_columns, is_one_of_many=True)
         except TraceError:
             raise error from None
         if contents.column is not None:

@@ -45,7 +45,8 @@ def with_known_format(options: ReadOptions) -> ReadOptions:
     return dataclasses.replace(options, format=name)
 
 
-def read_contents(source: Source, options: ReadOptions) -> Contents:
+def read_contents(source: Source, options: ReadOptions, *, is_one_of_many: bool) -> Contents:
+    """Among many files, a delimiter is meant for those that have one."""
     if not source.head:
         raise TraceError("it holds no requests")
     refuse_foreign(source)
@@ -59,6 +60,8 @@ def read_contents(source: Source, options: ReadOptions) -> Contents:
             if other != name and _format(other).detect(source, options):
                 raise TraceError(f"its format is {other}, not {name}. Leave --format out")
     reader = _format(name)
+    if is_one_of_many and "delimiter" not in reader.OPTIONS:
+        options = dataclasses.replace(options, delimiter=None)
     for option in _TABLE_OPTIONS:
         if getattr(options, option) is not None and option not in reader.OPTIONS:
             way_out = "To choose columns freely, add --format csv" if source.is_text else "It has no columns"

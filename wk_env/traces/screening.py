@@ -55,6 +55,8 @@ def _missing_values(batch: Batch, source: Source, among_numbers: bool) -> Iterat
 
 def _rounded_numbers(batch: Batch, source: Source) -> Iterator[Fault]:
     ids = batch.ids
+    if b"." not in (text := ids.text.tobytes()) and b"+" not in text:
+        return
     length, sign, tens, units = ids.ends - ids.starts, *(ids.byte_at(ids.ends - back) for back in (3, 2, 1))
     exponent = 10 * (tens.astype(np.int64) - ord("0")) + units - ord("0")
     has_exponent = (sign == ord("+")) | (np.isin(sign, list(b"eE")) & (ids.byte_at(ids.starts + 1) == ord(".")))

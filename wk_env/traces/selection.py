@@ -107,15 +107,13 @@ def _bare_hexadecimal_example(ids: Ids) -> str | None:
 
 def whole_numbers(cells: Ids, batch: Batch, what: str, *, hexadecimal: bool = False) -> np.ndarray:
     """The uint64 values of a batch's ids or counts. They are decimal, unless they start with 0x."""
-    values, text = cells.codes.copy(), cells.text.tobytes()
-    unread = np.arange(cells.size) if hexadecimal else np.flatnonzero(cells.kinds != NUMBER)
-    for index, start, end in zip(
-        unread.tolist(), cells.starts[unread].tolist(), cells.ends[unread].tolist(), strict=True
-    ):
-        if (parts := _HEXADECIMAL.fullmatch(text, start, end)) and (hexadecimal or parts[1]):
+    values = cells.codes.copy()
+    for index in range(cells.size) if hexadecimal else np.flatnonzero(cells.kinds != NUMBER).tolist():
+        text = cells.bytes_at(index)
+        if (parts := _HEXADECIMAL.fullmatch(text)) and (hexadecimal or parts[1]):
             value = int(parts[2], 16)
         else:
-            value = int(parts[1]) if (parts := _DECIMAL.fullmatch(text, start, end)) else -1
+            value = int(parts[1]) if (parts := _DECIMAL.fullmatch(text)) else -1
         if not 0 <= value < 2**64:
             raise TraceError(
                 f"{batch.place(index)} has {cells.quoted(index)} where {what} should be: a whole number from 0 to "

@@ -36,7 +36,11 @@ class Block(NamedTuple):
 
     text: bytes
     first_line: int  # counted from 1
-    line_ends: np.ndarray  # int64: where each line feed is
+    num_lines: int
+
+    @property
+    def lines(self) -> range:
+        return range(self.first_line, self.first_line + self.num_lines)
 
 
 class Source:
@@ -126,10 +130,10 @@ class Source:
             _check_no_zero(text, lines)
             while lines < skipped_lines and text:
                 text, lines = text.partition(b"\n")[2], lines + 1
-            line_ends = np.flatnonzero(np.frombuffer(text, np.uint8) == ord("\n"))
+            count = int(np.count_nonzero(np.frombuffer(text, np.uint8) == ord("\n")))
             if text:
-                yield Block(text, lines + 1, line_ends)
-            lines += len(line_ends)
+                yield Block(text, lines + 1, count)
+            lines += count
             if len(rest) > MAX_LINE_BYTES:
                 _check_no_zero(rest, lines)
                 raise TraceError(f"line {lines + 1:,} is longer than the limit of {MAX_LINE_BYTES:,} bytes")
@@ -137,8 +141,7 @@ class Source:
     @cached_property
     def text_head(self) -> bytes:
         """`head` in the encoding and with the line endings of `blocks`."""
-        encoding = _encoding_of(self.head)
-        return _normalised(self.head if encoding is None else self.head.decode(encoding, "replace").encode())
+        return _as_text(self.head)
 
     @cached_property
     def lines(self) -> list[str]:
@@ -146,12 +149,12 @@ class Source:
         text = self.text_head
         if len(self.head) > _SAMPLE_BYTES:
             text = text[: text.find(b"\n", _SAMPLE_BYTES) + 1 or text.rfind(b"\n") + 1 or None]
-        return decoded(text.removesuffix(b"\x1a")).split("\n")[:_SAMPLE_LINES]
+        return decoded(text.removesuffix(b"\x1a")).split("\n", _SAMPLE_LINES)[:_SAMPLE_LINES]
 
     @cached_property
     def is_text(self) -> bool:
         """Whether it starts as text. Zero bytes further on are then damage, and no sign of another format."""
-        start = self.text_head[:4096]
+        start = _as_text(self.head[:4096])
         controls = _CONTROL_CHARACTERS.search(start)
         if controls is None or (start.count(b"\n", 0, controls.start()) >= 2 and start[: controls.start()].isascii()):
             return True
@@ -197,6 +200,11 @@ def _encoding_of(head: bytes) -> str | None:
         if zeros.count(0) > 0.6 * len(zeros) and letters.count(0) <= 0.01 * len(letters):
             return encoding
     return None
+
+
+def _as_text(head: bytes) -> bytes:
+    encoding = _encoding_of(head)
+    return _normalised(head if encoding is None else head.decode(encoding, "replace").encode())
 
 
 def _to_utf8(chunks: Iterator[bytes], encoding: str) -> Iterator[bytes]:

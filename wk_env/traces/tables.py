@@ -125,9 +125,9 @@ def _plain_batch(block: Block, layout: Layout) -> Batch | None:
     """The fast way, for a block that holds nothing but full rows without quotes. Otherwise None."""
     if any(sign in block.text for sign in (b'"', b"#", MARKER.encode(), b"Total", b"TOTAL")):
         return None
-    text, rows = np.frombuffer(block.text, np.uint8), len(block.line_ends)
+    text = np.frombuffer(block.text, np.uint8)
     ends = np.flatnonzero((text == ord(layout.delimiter)) | (text == ord("\n")))
-    if len(ends) != rows * layout.width or not np.array_equal(ends[layout.width - 1 :: layout.width], block.line_ends):
+    if len(ends) != block.num_lines * layout.width or (text[ends[layout.width - 1 :: layout.width]] != ord("\n")).any():
         return None
     starts = np.concatenate(([0], ends[:-1] + 1))
     if layout.delimiter == " " and ((starts == ends).any() or b"\t" in block.text):
@@ -140,4 +140,4 @@ def _plain_batch(block: Block, layout: Layout) -> Batch | None:
     if (ids.kinds == EMPTY).any() or (layout.header and ids.among(header_spellings(layout)).any()):
         return None
     counts = None if layout.count_column is None else field(layout.count_column)
-    return Batch(ids, range(block.first_line, block.first_line + rows), counts=counts)
+    return Batch(ids, block.lines, counts=counts)

@@ -13,19 +13,20 @@ from wk_env.traces.source import Source
 from wk_env.traces.tables import table_batches
 
 OPTIONS = ("delimiter",)
-_WIDTH = 4
+_WIDTH, _SAMPLE = 4, 100
 
 
 def detect(source: Source, options: ReadOptions) -> bool:
     """Four whole numbers a row could be any table, so the suffix or the unused fields must agree too."""
-    if options.column is not None or options.repeat_column is not None:
-        return False
-    rows = [line.split() for line in source.lines if line.strip() and not line.startswith("#")]
+    rows = [line.split() for line in source.lines[:_SAMPLE] if line.strip() and not line.startswith("#")]
     numeric = [row for row in rows if len(row) == _WIDTH and "".join(row).isdigit()]
     if not numeric or len(numeric) < 0.6 * len(rows) or numeric[0] != rows[0]:
         return False
     is_numbered = len(numeric) > 2 and all(row[2:] == ["0", str(number)] for number, row in enumerate(numeric))
-    return source.suffix == ".lis" or is_numbered
+    is_arc = source.suffix == ".lis" or is_numbered
+    if is_arc and options.names_columns:
+        source.note("arc", "read as a plain table. If it is an ARC trace, whose rows are runs of blocks, drop --column")
+    return is_arc and not options.names_columns
 
 
 def read(source: Source, options: ReadOptions) -> Contents:

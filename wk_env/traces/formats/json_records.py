@@ -23,7 +23,7 @@ Field = str | int | None  # a key of an object, an index into a row, or the reco
 
 
 def detect(source: Source, options: ReadOptions) -> bool:
-    if not source.is_text or options.delimiter is not None:
+    if not source.is_text:
         return False
     is_named_so = source.suffix in (".json", ".jsonl", ".ndjson") and source.text_head.lstrip()[:1] in (b"[", b"{")
     return is_named_so or _START.match(source.text_head) is not None

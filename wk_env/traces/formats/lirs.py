@@ -15,9 +15,8 @@ OPTIONS = ()
 
 
 def detect(source: Source, options: ReadOptions) -> bool:
-    cells = {line.strip() for line in source.lines} - {""}
-    is_plain = options.column is None and options.delimiter is None
-    return is_plain and MARKER in cells and len(cells) > 1 and all(map(str.isdigit, cells - {MARKER}))
+    blocks = "".join(source.lines).replace(MARKER, "").replace(" ", "")
+    return MARKER in source.lines and blocks.isdigit() and not options.names_columns and options.delimiter is None
 
 
 def read(source: Source, options: ReadOptions) -> Contents:
