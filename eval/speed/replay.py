@@ -1,10 +1,12 @@
 """From a file to a cost, beside libCacheSim, and how that grows with the trace."""
 
 import importlib.util
+import timeit
 import tracemalloc
 from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,39 +17,88 @@ from wk_env.workloads import DEFAULT_FLEET, Zipf
 from wk_programs.commandline import say
 
 _CACHE_SIZE = 1000
+_ONE_CLASS = f"{_CACHE_SIZE}@1"
+_OPTIMUM = "belady"  # with its certificate
+# The peer's hash table starts with 2^hashpower slots. Its default of 24 takes longer to set up than a short replay.
+_HASHPOWERS = (10, 12, 14, 16, 18)
+
+
+class Contest(NamedTuple):
+    """Our policy and the peer's algorithm each go from the same file to a cost."""
+
+    policy: str
+    peer_algorithm: str
+    format: str = "oracleGeneral"  # the peer's fastest
+    target: float = 2 / 3  # the most that our time may be, as a multiple of the peer's
+    fleet: str = _ONE_CLASS
+    augmentation: int | str = 1
+    costs_agree: bool = False  # Other rules leave details open, so their costs may differ a little.
+
+
+_ON_BOTH_TRACES = (
+    Contest("lru", "LRU", "text", costs_agree=True),
+    Contest("lru", "LRU", costs_agree=True),
+    Contest(_OPTIMUM, "Belady", costs_agree=True),
+)
+_ON_THE_FIRST_TRACE = (
+    Contest("primal-dual", "LRU", "text", target=5, fleet=DEFAULT_FLEET, augmentation="paper"),
+    Contest("pretrained", "LRU", "text", target=5, fleet=DEFAULT_FLEET, augmentation="paper"),
+)
+_ON_THE_LONG_TRACE = (
+    Contest("lfu", "LFU"),
+    Contest("arc", "ARC"),
+    Contest("lirs", "LIRS"),
+    Contest("s3-fifo", "S3FIFO"),
+    Contest("sieve", "Sieve"),
+    Contest("w-tinylfu", "WTinyLFU"),
+    Contest("hazard", "LRU", target=4),
+)
 
 
 def measure_replay(trace: Path | None, folder: Path, repeats: int) -> Iterator[Ratio]:
-    """Both sides read the same files: a text one and, as libCacheSim's Belady needs it, an oracleGeneral one."""
-    requests = read_trace(trace) if trace else Zipf(length=114_000, points=100_000, exponent=0.6).instance().requests
-    text, oracle = _write_text(requests, folder / "trace.txt"), _write_oracle(requests, folder / "trace.oracleGeneral")
-    ours: dict[str, Callable[[], float]] = {
-        "lru": partial(_cost, "lru", text, f"{_CACHE_SIZE}@1", 1),
-        "belady": lambda: (
-            baselines.estimate_optimum(Instance(read_trace(oracle), f"{_CACHE_SIZE}@1"), cache=False).upper
-        ),
-        "primal-dual": partial(_cost, "primal-dual", text, DEFAULT_FLEET, "paper"),
-        "large": partial(_cost, "primal-dual", text, "32@10,32@1", "paper"),
-        "pretrained": partial(_cost, "pretrained", text, DEFAULT_FLEET, "paper"),
-    }
-    peers = {}
-    if importlib.util.find_spec("libcachesim"):
-        peers = {"peer lru": partial(_peer, "LRU", text), "peer belady": partial(_peer, "Belady", oracle)}
-        for name in ("lru", "belady"):
-            if round(peers[f"peer {name}"]() * len(requests)) != ours[name]():
-                raise InputError(
-                    f"libCacheSim and wk-env disagree on the cost of {name}, so their times do not compare."
-                )
-    else:
+    """On the given trace or a short synthetic one, and then on three million requests."""
+    if not (has_peer := importlib.util.find_spec("libcachesim") is not None):
         say("libcachesim is not installed, so its rows are left out. It comes with the 'bench' extra.")
-    rivals = ours | peers
-    ms = {name: 1000 * each for name, each in zip(rivals, median_seconds(repeats, *rivals.values()), strict=True)}
-    if peers:
-        yield Ratio("LRU, 1000@1 / libCacheSim's", ms["lru"], ms["peer lru"], "ms", 1 / 3)
-        yield Ratio("Belady with its certificate, 1000@1 / libCacheSim's", ms["belady"], ms["peer belady"], "ms", 1 / 3)
-        for name in ("primal-dual", "pretrained"):
-            yield Ratio(f"{name}, 16 servers / libCacheSim's LRU", ms[name], ms["peer lru"], "ms", 5)
-    yield Ratio("primal-dual, 256 servers / 16 servers", ms["large"], ms["primal-dual"], "ms", 20)
+
+    first = read_trace(trace) if trace else Zipf(length=114_000, points=100_000, exponent=0.6).instance().requests
+    files = _write_formats(first, folder / "first")
+    if has_peer:
+        yield from _beside_peer(_ON_BOTH_TRACES + _ON_THE_FIRST_TRACE, files, len(first), repeats)
+    large, small = (
+        partial(_cost, "primal-dual", files["text"], each, "paper") for each in ("32@10,32@1", DEFAULT_FLEET)
+    )
+    yield _timed("primal-dual, 256 servers / 16 servers", large, small, 20, repeats)
+
+    long = Zipf(length=3_000_000, points=300_000, exponent=0.8).instance().requests
+    files = _write_formats(long, folder / "long")
+    if has_peer:
+        yield from _beside_peer(_ON_BOTH_TRACES + _ON_THE_LONG_TRACE, files, len(long), repeats)
+    if "hazard" in baselines.POLICIES:
+        large, small = (partial(_cost, "hazard", files["oracleGeneral"], each, 1) for each in ("10000@1", "32@1"))
+        yield _timed(f"hazard, {len(long):,} requests: 10,000 servers / 32 servers", large, small, 2, repeats)
+
+
+def _beside_peer(contests: tuple[Contest, ...], files: dict[str, Path], length: int, repeats: int) -> Iterator[Ratio]:
+    for contest in contests:
+        if contest.policy not in (_OPTIMUM, *baselines.POLICIES):
+            continue
+        ours = partial(_cost, contest.policy, files[contest.format], contest.fleet, contest.augmentation)
+        peer = partial(_peer, contest.peer_algorithm, files[contest.format])
+        if contest.costs_agree and round(peer() * length) != ours():
+            raise InputError(
+                f"libCacheSim and wk-env disagree on the cost of {contest.policy}, so their times do not compare."
+            )
+        best = min(_HASHPOWERS, key=lambda power: min(timeit.repeat(partial(peer, power), number=1, repeat=2)))
+        measure = (
+            f"{contest.policy} with {contest.fleet}, {length:,} requests from {contest.format} / "
+            f"libCacheSim's {contest.peer_algorithm} (hashpower {best})"
+        )
+        yield _timed(measure, ours, partial(peer, best), contest.target, repeats)
+
+
+def _timed(measure: str, ours: Callable[[], object], other: Callable[[], object], target: float, repeats: int) -> Ratio:
+    our_seconds, other_seconds = median_seconds(repeats, ours, other)
+    return Ratio(measure, 1000 * our_seconds, 1000 * other_seconds, "ms", target)
 
 
 def measure_growth(folder: Path, repeats: int) -> Iterator[Ratio]:
@@ -65,16 +116,20 @@ def measure_growth(folder: Path, repeats: int) -> Iterator[Ratio]:
 
 
 def _cost(policy: str, path: Path, fleet: str, augmentation: int | str) -> float:
-    return rollout(baselines.make(policy), Instance(read_trace(path), fleet), augmentation).cost
+    instance = Instance(read_trace(path), fleet)
+    if policy == _OPTIMUM:
+        return baselines.estimate_optimum(instance, cache=False).upper
+    return rollout(baselines.make(policy), instance, augmentation).cost
 
 
-def _peer(algorithm: str, path: Path) -> float:
-    """libCacheSim's miss ratio."""
+def _peer(algorithm: str, path: Path, hashpower: int = 14) -> float:
+    """libCacheSim's miss ratio. It is told that the ids are numbers, which saves it from hashing their text."""
     import libcachesim as peer
 
     kind = peer.TraceType.PLAIN_TXT_TRACE if path.suffix == ".txt" else peer.TraceType.ORACLE_GENERAL_TRACE
-    reader = peer.TraceReader(str(path), kind, peer.ReaderInitParam(ignore_obj_size=True))
-    return getattr(peer, algorithm)(_CACHE_SIZE).process_trace(reader)[0]
+    settings = peer.ReaderInitParam(ignore_obj_size=True, obj_id_is_num=True, obj_id_is_num_set=True)
+    cache = getattr(peer, algorithm)(_CACHE_SIZE, hashpower=hashpower)
+    return cache.process_trace(peer.TraceReader(str(path), kind, settings))[0]
 
 
 def _peak_megabytes(run: Callable[[], object]) -> float:
@@ -86,8 +141,16 @@ def _peak_megabytes(run: Callable[[], object]) -> float:
         tracemalloc.stop()
 
 
+def _write_formats(requests: np.ndarray, stem: Path) -> dict[str, Path]:
+    return {
+        "text": _write_text(requests, stem.with_suffix(".txt")),
+        "oracleGeneral": _write_oracle(requests, stem.with_suffix(".oracleGeneral")),
+    }
+
+
 def _write_text(requests: np.ndarray, path: Path) -> Path:
-    np.savetxt(path, requests + 10_000_000, fmt="%d")  # Eight digits, as block addresses have.
+    ids = (requests + 10_000_000).tolist()  # Eight digits, as block addresses have.
+    path.write_text("".join(map("{}\n".format, ids)), newline="\n")
     return path
 
 
