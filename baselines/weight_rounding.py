@@ -6,23 +6,26 @@ rounded fleet is therefore one for the true fleet, and the checker charges it at
 
 import math
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
 from wk_env import PARKED, Fleet, Instance, Policy, Run, State, check_schedule
 from wk_env.envs.rollouts import ServesWholeInstances, schedule_of, step_through
 from wk_env.envs.shadow import Shadow
+from wk_env.problem.fleet import MAX_WEIGHT
 from wk_env.problem.instance import as_ids
 
 
 def round_weights(fleet: Fleet) -> Fleet:
-    """The fleet with each weight rounded up to a power of two.
+    """The fleet with each weight rounded up to a power of two, or to the largest legal weight if that is less.
 
     >>> str(round_weights(Fleet.parse("1@7,2@5,1@1")))
     '3@8,1@1'
     """
     parts = map(math.frexp, fleet.weights)
-    return Fleet([math.ldexp(1, exponent - (mantissa == 0.5)) for mantissa, exponent in parts], fleet.counts)
+    powers = [math.ldexp(1, exponent - (mantissa == 0.5)) for mantissa, exponent in parts]
+    return Fleet([min(power, MAX_WEIGHT) for power in powers], fleet.counts)
 
 
 def with_rounded_weights(instance: Instance) -> Instance:
@@ -42,6 +45,10 @@ class RoundedWeights(ServesWholeInstances):
 
     def __init__(self, policy: Policy) -> None:
         self._policy = policy
+
+    @cached_property
+    def deterministic(self) -> bool:
+        return bool(getattr(self._policy, "deterministic", False))
 
     def reset(self, state: State, seed: int) -> None:
         rounded = replace(state, fleet=round_weights(state.fleet), base_fleet=round_weights(state.base_fleet))

@@ -20,7 +20,7 @@ import numpy as np
 
 from baselines.heap import ABSENT, Heaps, new_heaps, place, remove
 from wk_env import PARKED, Fleet, Instance, UnsupportedError
-from wk_env.problem.fleet import Augmentation
+from wk_env.problem.fleet import MAX_SERVERS, Augmentation
 from wk_env.support.compiled import compiled_in_place, inlined
 
 _FULL = 1 - 1e-12
@@ -40,8 +40,9 @@ class Fractional(NamedTuple):
 def online_fractional_cost(instance: Instance, augmentation: Augmentation = "paper") -> float:
     """The cost of the scaled fractional solution that `primal-dual` rounds. It is not the cost of a schedule."""
     fleet = instance.fleet.augment(augmentation)
+    check_enough_servers(fleet, instance.fleet)
     places = starting_places(fleet, instance.start_positions(fleet))
-    solution = new_fractional(fleet, instance.fleet, places, instance.num_points)
+    solution = new_fractional(fleet, places, instance.num_points)
     _cover_all(solution, instance.requests + fleet.num_servers)
     return math.fsum(solution.weights * solution.fetched)
 
@@ -55,13 +56,25 @@ def starting_places(fleet: Fleet, positions: np.ndarray) -> np.ndarray:
     return places
 
 
-def new_fractional(fleet: Fleet, base_fleet: Fleet, places: np.ndarray, num_points: int) -> Fractional:
-    needed = base_fleet.augment("paper")
-    if any(have < need for have, need in zip(fleet.counts, needed.counts, strict=True)):
+def has_enough_servers(fleet: Fleet, base_fleet: Fleet) -> bool:
+    return all(have >= 2 * fleet.num_classes * base for have, base in zip(fleet.counts, base_fleet.counts, strict=True))
+
+
+def check_enough_servers(fleet: Fleet, base_fleet: Fleet) -> None:
+    if not has_enough_servers(fleet, base_fleet):
+        factor = 2 * fleet.num_classes
+        if factor * base_fleet.num_servers > MAX_SERVERS:
+            raise UnsupportedError(
+                f"primal-dual needs {factor} times {base_fleet}, which is more than a fleet can have."
+            )
+        needed = base_fleet.augment("paper")
         raise UnsupportedError(
-            f"primal-dual needs 2ℓ = {2 * fleet.num_classes} times the servers of each class, which is {needed} "
+            f"primal-dual needs 2ℓ = {factor} times the servers of each class, which is {needed} "
             f"({needed.num_servers} servers) for {base_fleet}, but it has {fleet}. Use the augmentation 'paper'."
         )
+
+
+def new_fractional(fleet: Fleet, places: np.ndarray, num_points: int) -> Fractional:
     classes = fleet.num_classes
     support = new_heaps(classes, fleet.num_servers + num_points)
     support.key[fleet.server_classes, places] = math.log1p(0.5 / classes)

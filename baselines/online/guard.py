@@ -1,4 +1,4 @@
-"""A guard: follow any policy, and fall back to the paper's while it is behind.
+"""A guard: follow any policy, and fall back to one with a proven ratio while it is behind.
 
 Both policies run on imaginary servers, with costs A (the guarded one) and B (the fallback). The real servers follow
 the leader lazily. The lead passes to the fallback when A > 2B + D, where D is the total weight of the fleet, and
@@ -12,11 +12,18 @@ Proof. Following lazily costs at most what the leaders pay while they lead, plus
 leads only while A <= 2B + D, so it pays at most that in all, and the fallback pays at most B. The fallback leads only
 while B < A, so it also pays at most A. From one loss of the lead to the next, and from one return to the next, a cost
 c grows beyond 2c + D. So there are at most log2(1 + A/D) losses and at most log2(1 + B/D) returns.
+
+The first bound is concave in B, so it also holds with the expected costs in place of the costs.
 """
+
+import copy
+import os
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from baselines.online.primal_dual import PrimalDual
+from baselines.online.default_fallback import DefaultFallback
 from wk_env import Fleet, Instance, Policy, State, check_schedule
 from wk_env.envs.rollouts import ServesWholeInstances, schedule_of
 from wk_env.envs.shadow import Shadow
@@ -25,42 +32,67 @@ from wk_env.support.compiled import compiled
 
 
 class Guard(ServesWholeInstances):
-    """`policy`, guarded by `fallback`. That is primal-dual by default, which needs the paper's augmentation."""
+    """`policy`, guarded by `fallback`. Each is a policy, or anything else that `baselines.make` takes.
 
-    def __init__(self, policy: Policy, fallback: Policy | None = None) -> None:
-        self._policies = (policy, PrimalDual() if fallback is None else fallback)
+    The default fallback is primal-dual where that can run, and otherwise the rule with the least proven ratio.
+    """
+
+    def __init__(
+        self, policy: Policy | str | os.PathLike[str], fallback: Policy | str | os.PathLike[str] | None = None
+    ) -> None:
+        from baselines.registry import make  # The registry imports this module.
+
+        self._guarded = make(policy)
+        self._fallback = DefaultFallback() if fallback is None else make(fallback)
+        if self._fallback is self._guarded:  # The two run side by side, so they cannot share their memory.
+            self._fallback = copy.deepcopy(self._fallback)
+
+    @cached_property
+    def deterministic(self) -> bool:
+        return all(getattr(each, "deterministic", False) for each in (self._guarded, self._fallback))
 
     def reset(self, state: State, seed: int) -> None:
-        self._shadows = [Shadow(policy, state, seed) for policy in self._policies]
+        # The fallback goes first, so that it can refuse the fleet before the other does any work.
+        self._fallback_shadow = Shadow(self._fallback, state, seed)
+        self._guarded_shadow = Shadow(self._guarded, state, seed)
         self._weights = state.fleet.server_weights
-        self._costs, self._leader = [0.0, 0.0], 0
+        self._guarded_cost = self._fallback_cost = 0.0
+        self._fallen_back = False
 
     def act(self, state: State) -> int:
-        answers = [shadow.serve(state.request) for shadow in self._shadows]
-        for index, (server, moved) in enumerate(answers):
-            self._costs[index] += self._weights[server] * moved
-        self._leader = _next_leader(self._leader, self._costs[0], self._costs[1], self._weights.sum())
-        return answers[self._leader][0]
+        guarded, moved = self._guarded_shadow.serve(state.request)
+        self._guarded_cost += self._weights[guarded] * moved
+        fallback, moved = self._fallback_shadow.serve(state.request)
+        self._fallback_cost += self._weights[fallback] * moved
+        self._fallen_back = _falls_back(self._fallen_back, self._guarded_cost, self._fallback_cost, self._weights.sum())
+        return fallback if self._fallen_back else guarded
 
     def serve_instance(self, instance: Instance, fleet: Fleet, seed: int) -> np.ndarray:
-        # The fallback goes first, as it is the one that may refuse the fleet.
-        schedules = [schedule_of(policy, instance, fleet, seed) for policy in reversed(self._policies)][::-1]
-        costs = np.stack([check_schedule(instance, each, fleet).step_costs.cumsum() for each in schedules])
+        def alone(policy: Policy) -> _Schedule:
+            run = check_schedule(instance, schedule_of(policy, instance, fleet, seed), fleet)
+            return _Schedule(run.servers, run.step_costs.cumsum())
+
+        fallback, guarded = alone(self._fallback), alone(self._guarded)
         board = new_board(instance.start_positions(fleet), instance.num_points)
-        return _follow(board, instance.requests, np.stack(schedules), costs, fleet.server_weights.sum())
+        return _follow(board, instance.requests, guarded, fallback, fleet.server_weights.sum())
+
+
+class _Schedule(NamedTuple):
+    servers: np.ndarray
+    cost_so_far: np.ndarray
 
 
 @compiled
-def _next_leader(leader: int, guarded: float, fallback: float, total_weight: float) -> int:
-    return int(guarded > (2 * fallback + total_weight if leader == 0 else fallback))
+def _falls_back(fallen_back: bool, guarded_cost: float, fallback_cost: float, total_weight: float) -> bool:
+    return guarded_cost > (fallback_cost if fallen_back else 2 * fallback_cost + total_weight)
 
 
 @compiled
 def _follow(
-    board: Board, requests: np.ndarray, schedules: np.ndarray, costs: np.ndarray, total_weight: float
+    board: Board, requests: np.ndarray, guarded: _Schedule, fallback: _Schedule, total_weight: float
 ) -> np.ndarray:
-    servers, leader = np.empty(len(requests), np.int32), 0
+    servers, fallen_back = np.empty(len(requests), np.int32), False
     for time, point in enumerate(requests):
-        leader = _next_leader(leader, costs[0, time], costs[1, time], total_weight)
-        servers[time] = serve(board, point, schedules[leader, time])
+        fallen_back = _falls_back(fallen_back, guarded.cost_so_far[time], fallback.cost_so_far[time], total_weight)
+        servers[time] = serve(board, point, fallback.servers[time] if fallen_back else guarded.servers[time])
     return servers

@@ -11,30 +11,21 @@ from typing import NamedTuple
 import numpy as np
 
 from baselines.compiled_policy import CompiledPolicy, Setting
-from baselines.online.fractional import Fractional, cover, new_fractional, starting_places
-from baselines.online.rounding import Caches, follow, holds, new_caches
-from wk_env import Fleet
+from baselines.online.fractional import Fractional, check_enough_servers, cover, new_fractional, starting_places
+from baselines.online.rounding import Caches, bytes_per_place, follow, holds, new_caches
+from wk_env import Fleet, Instance, State, UnsupportedError
+from wk_env.envs.rollouts import ServesWholeInstances
 from wk_env.problem.dynamics import NOBODY, PARKED, Board
 from wk_env.support.compiled import inlined
 
+MAX_TABLE_BYTES = 2 * 2**30
 
-class Memory(NamedTuple):
+
+class PrimalDualMemory(NamedTuple):
     solution: Fractional
     caches: Caches
     followed: np.ndarray  # int64 (classes,): the cache that each class follows
     starts: np.ndarray  # int64 (classes + 1,)
-
-
-class PrimalDual(CompiledPolicy):
-    def __init__(self) -> None:
-        self.choose = primal_dual
-
-    def new_memory(self, setting: Setting, num_points: int) -> Memory:
-        fleet = setting.fleet
-        places = starting_places(fleet, setting.positions)
-        solution = new_fractional(fleet, setting.base_fleet, places, num_points)
-        followed = np.random.default_rng(setting.seed).integers(np.array(fleet.counts) + 1)
-        return Memory(solution, new_caches(fleet, places, solution), followed, np.array(fleet.class_starts))
 
 
 def online_bound(base_fleet: Fleet, optimum: float) -> float:
@@ -45,7 +36,7 @@ def online_bound(base_fleet: Fleet, optimum: float) -> float:
 
 
 @inlined
-def primal_dual(memory: Memory, board: Board, point: int) -> int:
+def primal_dual(memory: PrimalDualMemory, board: Board, point: int) -> int:
     servers = len(board.position)
     j = cover(memory.solution, servers + point)
     follow(memory.caches, memory.solution, j, servers + point)
@@ -64,6 +55,49 @@ def primal_dual(memory: Memory, board: Board, point: int) -> int:
 
 
 @inlined
-def _has_twin(memory: Memory, board: Board, j: int, server: int) -> bool:
+def _has_twin(memory: PrimalDualMemory, board: Board, j: int, server: int) -> bool:
     """Whether it stands on another server of its class. Servers that share a point are stacked in order of number."""
     return memory.starts[j] <= board.below[server] < memory.starts[j + 1]
+
+
+class PrimalDual(CompiledPolicy, ServesWholeInstances):
+    choose = staticmethod(primal_dual)
+
+    def reset(self, state: State, seed: int) -> None:
+        _check_size(state.fleet, state.base_fleet, points_seen(state))
+        super().reset(state, seed)
+
+    def act(self, state: State) -> int:
+        _check_size(state.fleet, state.base_fleet, points_seen(state))
+        return super().act(state)
+
+    def serve_instance(self, instance: Instance, fleet: Fleet, seed: int) -> np.ndarray:
+        _check_size(fleet, instance.fleet, instance.num_points)
+        return super().serve_instance(instance, fleet, seed)
+
+    def new_memory(self, setting: Setting, num_points: int) -> PrimalDualMemory:
+        fleet = setting.fleet
+        places = starting_places(fleet, setting.positions)
+        # Stepping asks for room to spare, which must not take it over the limit.
+        solution = new_fractional(fleet, places, min(num_points, most_points(fleet)))
+        followed = np.random.default_rng(setting.seed).integers(np.array(fleet.counts) + 1)
+        return PrimalDualMemory(solution, new_caches(fleet, places, solution), followed, np.array(fleet.class_starts))
+
+
+def most_points(fleet: Fleet) -> int:
+    """How many distinct points fit in the memory limit, beside a parking place for each server."""
+    return max(0, MAX_TABLE_BYTES // bytes_per_place(fleet) - fleet.num_servers)
+
+
+def points_seen(state: State) -> int:
+    return int(max(state.request, state.positions.max())) + 1
+
+
+def _check_size(fleet: Fleet, base_fleet: Fleet, num_points: int) -> None:
+    check_enough_servers(fleet, base_fleet)
+    if num_points > (most := most_points(fleet)):
+        room = f"room for {most:,} distinct points, not {num_points:,}" if most else "no room for any point"
+        raise UnsupportedError(
+            f"primal-dual keeps a table that grows with the largest class times the servers and points, and limits it "
+            f"to {MAX_TABLE_BYTES / 2**30:g} GiB. With {fleet} that leaves {room}. Use fewer servers or another policy."
+        )

@@ -1,6 +1,6 @@
 """Online rounding of one class's fractional solution, a step that the paper only cites (Section 5.2).
 
-Guarantee: the expected cost is at most 4 times the fractional cost. docs/baselines.md has the proof.
+Guarantee: the expected cost is at most 4 times the fractional cost. docs/paper.md has the proof.
 
 A class of K servers keeps M = K + 1 equally likely caches of K places each. A place with mass y may be evicted until
 it is absent from min(M, floor(2M(1 - y))) of them; what is left of that allowance is its *slack*. Places are evicted
@@ -32,7 +32,7 @@ class Caches(NamedTuple):
 def new_caches(fleet: Fleet, places: np.ndarray, solution: Fractional) -> Caches:
     classes, num_places = solution.support.key.shape
     num_caches = np.array(fleet.counts) + 1
-    words = (num_caches.max() + 63) // 64
+    words = _words_per_place(fleet)
     every = np.packbits(np.arange(64 * words) < num_caches[:, None], axis=1, bitorder="little").view("<u8")
     holders, copies = np.zeros((classes, num_places, words), np.uint64), np.zeros((classes, num_places), np.int32)
     holders[fleet.server_classes, places] = every[fleet.server_classes]
@@ -41,6 +41,15 @@ def new_caches(fleet: Fleet, places: np.ndarray, solution: Fractional) -> Caches
     fill_heaps(resident, fleet, places)
     scratch = np.zeros(words, np.uint64), np.zeros(num_places, np.int32)
     return Caches(holders, copies, resident, every, np.zeros(classes, np.int64), *scratch)
+
+
+def bytes_per_place(fleet: Fleet) -> int:
+    """What `holders` takes, which is the one array that grows with the places times the servers."""
+    return 8 * fleet.num_classes * _words_per_place(fleet)
+
+
+def _words_per_place(fleet: Fleet) -> int:
+    return max(fleet.counts) // 64 + 1
 
 
 @inlined

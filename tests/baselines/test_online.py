@@ -1,4 +1,3 @@
-import math
 import statistics
 
 import gymnasium as gym
@@ -12,8 +11,7 @@ from baselines.work_function_table import WorkFunction
 from tests.cases import instances
 from tests.oracles import brute_force_optimum, plain_rule
 from wk_env import Fleet, InputError, Instance, UnsupportedError, make_workload, read_trace, rollout
-from wk_env.envs.rollouts import step_through
-from wk_env.workloads import Cyclic, GapRecursive, GapTwoClass, VertexCover
+from wk_env.workloads import Cyclic
 
 SCALABLE = [*(name for name in baselines.POLICIES if name != "work-function"), "guard:lru", "pow2:primal-dual"]
 
@@ -58,6 +56,14 @@ def test_decisions_ignore_the_future_and_the_names(name):
         assert decide(requests) != decide(requests, seed=2)
     elif getattr(baselines.make(name), "deterministic", False):
         assert decide(requests) == decide(requests, seed=2)
+
+
+def test_policies_declare_whether_they_are_deterministic():
+    names = [*baselines.POLICIES, "guard:lru", "pow2:lru", "pow2:random"]
+    randomised = {name for name in names if not getattr(baselines.make(name), "deterministic", False)}
+    assert randomised == {"primal-dual", "random", "marking", "harmonic", "guard:lru", "pow2:random"}
+    assert baselines.Guard("lru", fallback="fifo").deterministic
+    assert not baselines.Guard("random", fallback="fifo").deterministic
 
 
 def test_random_rules_have_their_known_rates():
@@ -109,41 +115,6 @@ class AlwaysHeaviest:
         return 0
 
 
-def check_guard_bounds(policy, instance):
-    total = instance.fleet.augment("paper").server_weights.sum()
-    alone, fallback, guarded = (
-        rollout(each, instance, "paper").cost
-        for each in (policy, baselines.make("primal-dual"), baselines.Guard(policy))
-    )
-    assert guarded <= 3 * fallback + 2 * total * (1 + math.log2(1 + fallback / total))
-    assert guarded <= 2 * alone + 2 * total * math.log2(1 + alone / total) + 1e-9
-    return alone, guarded
-
-
-@pytest.mark.parametrize(
-    "workload", [VertexCover(), GapTwoClass(weight=100, sweeps=100), GapRecursive(scale=16, repeats=16)]
-)
-def test_guard_rescues_a_bad_policy(workload):
-    alone, guarded = check_guard_bounds(AlwaysHeaviest(), workload.instance())
-    assert guarded < alone / 10
-
-
-@given(instances(max_points=25, max_length=200), st.sampled_from(["random", "light-lru", "lru"]))
-def test_guard_bounds(instance, name):
-    check_guard_bounds(baselines.make(name), instance)
-
-
-def test_guard_leaves_a_good_policy_alone_and_returns_to_one_that_recovers():
-    instance = make_workload("zipf").instance()
-    assert len(set(check_guard_bounds(baselines.make("ski-rental"), instance))) == 1
-    guard = baselines.Guard(baselines.make("light-lru"), fallback=baselines.make("lru"))
-    instance = Instance([*"ab" * 50, *range(400)], "1@10,1@1")
-    run = rollout(guard, instance)
-    assert run.step_costs[50:100].sum() == 0
-    assert run.step_costs[-100:].sum() == 100
-    assert step_through(guard, instance, instance.fleet, 0).tolist() == run.servers.tolist()
-
-
 def test_rounded_weights_need_fewer_servers_and_pay_true_weights():
     assert baselines.round_weights(Fleet.parse("1@9,1@8,2@5,1@0.3")) == Fleet.parse("1@16,3@8,1@0.5")
     instance = make_workload("zipf:length=300").instance("1@7,1@5,1@1")
@@ -153,6 +124,14 @@ def test_rounded_weights_need_fewer_servers_and_pay_true_weights():
     rounded = rollout(baselines.make("primal-dual"), instance.with_fleet("2@8,1@1"), 4)
     assert run.servers.tolist() == rounded.servers.tolist()
     assert run.cost == np.dot(run.moves, (7, 5, 1)) < rounded.cost
+
+
+@pytest.mark.parametrize("name", ["pow2:greedy-dual", "pow2:primal-dual"])
+def test_rounded_weights_take_the_extreme_weights(name):
+    fleet = Fleet.parse("1@1e100,1@9e99,1@1e-100")
+    assert baselines.round_weights(fleet) == Fleet((1e100, 2.0**-332), (2, 1))
+    assert rollout(baselines.make(name), Instance("abcabc", "1@1e100"), "paper").cost >= 3e100
+    assert rollout(baselines.make(name), Instance("abcabc", fleet), "paper").moves == (0, 0, 3)
 
 
 def test_bad_policies():

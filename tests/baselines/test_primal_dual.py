@@ -1,6 +1,7 @@
 """The claims of the paper's Section 5, checked on the policy's own memory, request by request."""
 
 import math
+import tracemalloc
 
 import numpy as np
 import pytest
@@ -9,11 +10,13 @@ from hypothesis import strategies as st
 
 import baselines
 from baselines.compiled_policy import Setting
+from baselines.online import primal_dual
 from baselines.online.fractional import mass
 from baselines.online.primal_dual import PrimalDual, online_bound
 from tests.cases import REFERENCES, instances, reference_instance
 from tests.oracles import euler_fractional_cost
-from wk_env import Instance, UnsupportedError, check_schedule, rollout
+from wk_env import Instance, State, UnsupportedError, check_schedule, rollout
+from wk_env.envs.rollouts import step_through
 from wk_env.problem.dynamics import new_board
 from wk_env.workloads import Cyclic, Uniform, Zipf
 
@@ -122,3 +125,37 @@ def test_mass_is_conserved_over_a_long_trace(fleet):
 def test_refusal_says_how_many_servers_are_needed():
     with pytest.raises(UnsupportedError, match=r"8@10,8@1 \(16 servers\)"):
         rollout(baselines.make("primal-dual"), Instance("abc", "2@10,2@1"), augmentation=(4, 3.9))
+
+
+@pytest.mark.parametrize("fleet", ["100000@1", "1000000@1", "1@5,50000@1"])
+def test_a_fleet_beyond_the_memory_limit_is_refused_before_any_allocation(fleet):
+    instance = Instance("abc", fleet)
+    augmented = instance.fleet.augment("paper")
+    state = State(0, 0, -1, instance.start_positions(augmented), None, augmented, instance.fleet)
+    tracemalloc.start()
+    try:
+        with pytest.raises(UnsupportedError, match=r"2 GiB.*no room"):
+            rollout(PrimalDual(), instance, "paper")
+        with pytest.raises(UnsupportedError, match=r"2 GiB.*no room"):
+            PrimalDual().reset(state, 0)
+        assert tracemalloc.get_traced_memory()[1] < 1e6
+    finally:
+        tracemalloc.stop()
+
+
+def test_stepping_and_replay_take_the_same_number_of_points(monkeypatch):
+    fitting, too_many = (Instance([*range(points)] * 3, "40@1") for points in (100, 101))
+    fleet, policy = fitting.fleet.augment("paper"), PrimalDual()
+    expected = rollout(policy, fitting, "paper").servers.tolist()
+    monkeypatch.setattr(primal_dual, "MAX_TABLE_BYTES", 16 * (80 + 100))  # 81 caches take two words.
+    assert rollout(policy, fitting, "paper").servers.tolist() == expected
+    assert step_through(policy, fitting, fleet, 0).tolist() == expected
+    assert policy._memory.caches.holders.nbytes == primal_dual.MAX_TABLE_BYTES
+    for serve in (PrimalDual.serve_instance, step_through):
+        with pytest.raises(UnsupportedError, match="room for 100 distinct points, not 101"):
+            serve(policy, too_many, fleet, 0)
+
+
+def test_refusal_of_a_fleet_that_cannot_be_augmented_enough():
+    with pytest.raises(UnsupportedError, match="more than a fleet can have"):
+        rollout(PrimalDual(), Instance("abc", "6000000@1"))
