@@ -8,17 +8,23 @@ from typing import Any
 from baselines.learned.inference import LearnedPolicy
 from baselines.learned.model_policy import is_model, policy_of_model
 from baselines.learned.run_folder import load_weights
+from baselines.online.arc import Arc
 from baselines.online.balance import Balance
 from baselines.online.fifo import Fifo
 from baselines.online.greedy_dual import GreedyDual
 from baselines.online.guard import Guard
 from baselines.online.harmonic import Harmonic
+from baselines.online.lfu import Lfu
 from baselines.online.light_lru import LightLru
+from baselines.online.lirs import Lirs
 from baselines.online.lru import Lru
 from baselines.online.marking import Marking
 from baselines.online.primal_dual import PrimalDual
 from baselines.online.random import Random
+from baselines.online.s3_fifo import S3Fifo
+from baselines.online.sieve import Sieve
 from baselines.online.ski_rental import SkiRental
+from baselines.online.w_tinylfu import WTinyLfu
 from baselines.online.work_function import WorkFunctionPolicy
 from baselines.user_code import is_user_code, load_user_object
 from baselines.weight_rounding import RoundedWeights
@@ -39,6 +45,12 @@ _BUILT_IN: dict[str, Callable[[], Policy]] = {
     "ski-rental": SkiRental,
     "work-function": WorkFunctionPolicy,
     "pretrained": lambda: LearnedPolicy(load_weights("pretrained")),
+    "lfu": Lfu,
+    "arc": Arc,
+    "lirs": Lirs,
+    "s3-fifo": S3Fifo,
+    "sieve": Sieve,
+    "w-tinylfu": WTinyLfu,
 }
 _WRAPPERS: dict[str, Callable[[Policy], Policy]] = {"guard:": Guard, "pow2:": RoundedWeights}
 

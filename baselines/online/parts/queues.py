@@ -10,7 +10,7 @@ import numpy as np
 from wk_env.support.compiled import inlined
 
 NO_QUEUE = -1
-_NODE = np.dtype([("after", np.int32), ("before", np.int32), ("queue", np.int32)], align=True)
+_NODE = np.dtype((np.record, [("after", np.int32), ("before", np.int32), ("queue", np.int32)]))
 
 
 class Queues(NamedTuple):

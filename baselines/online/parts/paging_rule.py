@@ -1,0 +1,119 @@
+"""Turn a paging rule, which knows one cache of equal slots, into a policy for any fleet.
+
+Each class is a cache of its own, in which the rule names the server to move. `rent_or_buy` picks the class. With one
+class there is nothing to pick, and the policy is exactly the rule.
+
+A rule is three `inlined` functions of its own state `caches`, and of a class `j`:
+
+    on_hit(caches, j, server)               this server of the class stands on the request
+    victim(caches, j, request)              the class is full: which server would it move, if it is picked?
+    replace(caches, j, server, old, new)    the server has moved from `old`, which is NO_POINT at its first use
+
+A move is reported to the rule at the next request, as it really happened. So the server need not be the rule's victim:
+a caller may have overruled it. A server on a starting point is first used when that point is requested.
+"""
+
+from abc import abstractmethod
+from collections.abc import Callable
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from baselines.compiled_policy import Choose, CompiledPolicy, Setting
+from baselines.online.parts.queues import Queues, fill, front, leave, new_queues
+from baselines.online.parts.rent_or_buy import (
+    NO_POINT,
+    Ledger,
+    Tuning,
+    decayed_visits,
+    new_ledger,
+    note_request,
+    pick_server,
+)
+from wk_env.problem.dynamics import NOBODY, PARKED, Board, new_board
+from wk_env.support.compiled import inlined
+
+# The rule has judged recency already. A bonus for it here would buy heavy servers that do not pay back.
+_TUNING = Tuning(bonus=0.0)
+
+
+class PagingMemory(NamedTuple):
+    caches: Any
+    ledger: Ledger
+    class_of: np.ndarray  # int32 (servers,)
+    unused: Queues  # for each class, the servers that the rule has not been told of
+    point_of: np.ndarray  # int32 (servers,): as the rule has been told, or NO_POINT
+    unreported: np.ndarray  # int32 (1,): the previous request if the rule did not hold it, or NO_POINT
+
+
+class PagingRule(CompiledPolicy):
+    """A subclass gives `new_caches`, and as `choose` what `in_each_class` makes of its three functions."""
+
+    @abstractmethod
+    def new_caches(self, sizes: np.ndarray, num_points: int) -> Any:
+        """The rule's state for empty caches of these sizes."""
+
+    def new_memory(self, setting: Setting, num_points: int) -> PagingMemory:
+        fleet = setting.fleet
+        return PagingMemory(
+            caches=self.new_caches(np.array(fleet.counts), num_points),
+            ledger=new_ledger(fleet, num_points if fleet.num_classes > 1 else 0, _TUNING),
+            class_of=fleet.server_classes,
+            unused=_all_unused(setting),
+            point_of=np.full(fleet.num_servers, NO_POINT, np.int32),
+            unreported=np.full(1, NO_POINT, np.int32),
+        )
+
+
+def in_each_class(on_hit: Callable[..., None], victim: Callable[..., int], replace: Callable[..., None]) -> Choose:
+    @inlined
+    def report_move(memory: PagingMemory, board: Board) -> None:
+        new, memory.unreported[0] = memory.unreported[0], NO_POINT
+        if new != NO_POINT and board.holder[new] != NOBODY:
+            server = board.holder[new]
+            old = memory.point_of[server]
+            replace(memory.caches, memory.class_of[server], server, old, new)
+            if old == NO_POINT:
+                leave(memory.unused, server)
+            memory.point_of[server] = new
+
+    @inlined
+    def candidate(memory: PagingMemory, board: Board, j: int, request: int) -> tuple[int, float]:
+        if memory.unused.length[j] > 0:
+            return front(memory.unused, j), 0.0
+        server = victim(memory.caches, j, request)
+        return server, decayed_visits(memory.ledger, memory.point_of[server]) if _has_a_choice(memory) else 0.0
+
+    def choose(memory: PagingMemory, board: Board, point: int) -> int:
+        report_move(memory, board)
+        if _has_a_choice(memory):
+            note_request(memory.ledger, board, point)
+        server = board.holder[point]
+        if server != NOBODY and memory.point_of[server] == point:
+            on_hit(memory.caches, memory.class_of[server], server)
+            return server
+        memory.unreported[0] = point
+        if server != NOBODY:
+            return server
+        return pick_server(memory.ledger, board, point, candidate, memory)
+
+    choose.__module__ = victim.__module__  # The compile cache knows a policy, and its sources, by this.
+    return inlined(choose)
+
+
+@inlined
+def _has_a_choice(memory: PagingMemory) -> bool:
+    """With one class, the ledger is not kept."""
+    return len(memory.ledger.weights) > 1
+
+
+def _all_unused(setting: Setting) -> Queues:
+    """In the order in which to use them: parked servers, those that share a starting point, and the rest."""
+    fleet, positions = setting.fleet, setting.positions
+    placed = positions != PARKED
+    holds = placed & (new_board(positions, max(positions.max(), 0) + 1).holder[positions] == np.arange(len(positions)))
+    unused = new_queues(fleet.num_classes, fleet.num_servers)
+    for j, (start, end) in enumerate(pairwise(fleet.class_starts)):
+        fill(unused, j, start + np.lexsort((holds[start:end], placed[start:end])))
+    return unused
