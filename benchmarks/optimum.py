@@ -1,12 +1,15 @@
-"""How tight and how fast the bracket is, and how much memory reading a long trace takes. About ten minutes.
+"""How tight and how fast the bracket and the rounding are, and how much memory reading a long trace takes.
 
-python -m benchmarks.optimum TRACES    # the folder that holds brightkite/, citibike/ and cloudphysics/
+python -m benchmarks.optimum TRACES [PART...]
+
+TRACES holds brightkite/, citibike/ and cloudphysics/. All parts take about ten minutes, and `rounding` or
+`large-fleet` alone about one.
 """
 
+import argparse
 import multiprocessing
 import re
 import statistics
-import sys
 import tempfile
 import time
 from concurrent.futures import ProcessPoolExecutor
@@ -17,8 +20,9 @@ import numpy as np
 from baselines import estimate_optimum, exact_optimum
 from baselines.offline.lp import solve_lp
 from baselines.offline.visits import visits_of
+from tests.fractional_oracle import replay_fractional
 from tests.oracles import literal_lp
-from wk_env import Instance, make_workload, read_trace
+from wk_env import Instance, check_schedule, make_workload, read_trace
 from wk_env.traces import find_traces
 
 
@@ -39,6 +43,7 @@ def in_new_process(function, *arguments):
 def warm_up():
     for method in ("lp", "lagrangian"):
         estimate_optimum(make_workload("zipf").instance(), method=method, gap=0)
+    estimate_optimum(make_workload("cyclic:length=24000,points=1200").instance("500@10,500@1"), gap=0.01).round()
 
 
 def long_traces(traces):
@@ -114,9 +119,64 @@ def ten_million_requests():
             print(f"Reading {name}, {count:,} distinct ids of 19 digits: {seconds:.1f} s, {peak:.0f} MB")
 
 
+def verdict(met):
+    return "met" if met else "MISSED"
+
+
+def bracket_and_round(instance):
+    """What `round_lp` does, without the cache."""
+    estimate = estimate_optimum(instance, cache=False)
+    return estimate, estimate.rounded
+
+
+def rounding(traces):
+    for name, fleet in (("citibike/2017-02.txt", "50@10,50@1"), ("cloudphysics/cloudPhysicsIO.txt", "32@10,32@1")):
+        requests = read_trace(traces / name)
+        whole, tenth = Instance(requests, fleet), Instance(requests[: len(requests) // 10], fleet)
+        short, long = (min(timed(bracket_and_round, each)[1] for _ in range(2)) for each in (tenth, whole))
+        estimate, run = bracket_and_round(whole)
+        fractional = replay_fractional(whole, estimate.fractional_solution()[0])
+        cost = check_schedule(whole, run.servers, run.fleet).cost
+        allowed = [3 * whole.fleet.num_classes * count for count in whole.fleet.counts]
+        print(f"{name}, {fleet}, {len(whole):,} requests, lower bound {estimate.lower:,.1f}")
+        print(
+            f"  fractional cost {fractional:,.1f} ({run.fractional_source}), replayed as feasible: "
+            f"{fractional / estimate.lower - 1:.2%} above, at most 2%: {verdict(fractional <= 1.02 * estimate.lower)}"
+        )
+        print(f"  rounded cost {cost:,.0f}, at most 9 times that: {verdict(cost <= 9 * fractional)}")
+        print(f"  servers {run.fleet}, at most {allowed}: {verdict(all(np.less_equal(run.fleet.counts, allowed)))}")
+        print(f"  {long:.2f} s, {long / short:.1f} times a tenth's time, at most 15: {verdict(long <= 15 * short)}")
+
+
+def large_fleet(traces):
+    for name in ("zipf:points=100000", "uniform:points=20000", "cyclic:points=12000"):
+        instance = make_workload(f"{name},length=200000").instance("5000@10,5000@1")
+        found, seconds = timed(estimate_optimum, instance, gap=0.01)
+        _, limited = timed(estimate_optimum, instance, gap=0, time_limit=2)
+        print(
+            f"{name}, 200,000 requests, {instance.fleet}: gap {found.gap:.2%} in {seconds:.1f} s; "
+            f"with gap=0 and time_limit=2, {limited:.1f} s"
+        )
+
+
+PARTS = {
+    "long-traces": long_traces,
+    "brightkite": brightkite,
+    "against-the-lp": against_the_lp,
+    "rounding": rounding,
+    "large-fleet": large_fleet,
+    "million": lambda traces: a_million_requests(),
+    "reading": lambda traces: ten_million_requests(),
+    "literal-lp": lambda traces: literal_against_compact(),
+}
+
 if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("traces", type=Path)
+    parser.add_argument("parts", nargs="*", metavar="PART", help=f"any of {', '.join(PARTS)}; all by default")
+    arguments = parser.parse_args()
+    if unknown := set(arguments.parts) - set(PARTS):
+        parser.error(f"unknown part {', '.join(sorted(unknown))}")
     warm_up()
-    for measure in (long_traces, brightkite, against_the_lp):
-        measure(Path(sys.argv[1]))
-    for measure in (a_million_requests, ten_million_requests, literal_against_compact):
-        measure()
+    for part in arguments.parts or PARTS:
+        PARTS[part](arguments.traces)

@@ -4,13 +4,15 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
-from eval.experiments.algorithms import offline_rounding, online_ratio
 from eval.experiments.conjecture import probe_conjecture
 from eval.experiments.hardness import cover_separation, integrality_gap
+from eval.experiments.offline import offline_rounding
+from eval.experiments.online import online_ratio
 from eval.report.page import Section, write_page
 from wk_env.support.errors import check_integer
 from wk_env.support.storage import Format, refuse_existing
 from wk_programs.commandline import progress_bar, say
+from wk_programs.locking import locked
 from wk_programs.plotting import style
 
 _FORMAT = Format("experiments", 1)
@@ -18,8 +20,13 @@ _FORMAT = Format("experiments", 1)
 
 def reproduce(out: Path, *, quick: bool, seed: int, overwrite: bool) -> None:
     check_integer("--seed", seed, 0)
-    for name in () if overwrite else ("report.html", "experiments.json", "conjecture.npz"):
-        refuse_existing(out / name)
+    with locked(out):
+        for name in () if overwrite else ("report.html", "experiments.json", "conjecture.npz"):
+            refuse_existing(out / name)
+        _measure_and_write(out, quick, seed)
+
+
+def _measure_and_write(out: Path, quick: bool, seed: int) -> None:
     experiments: list[Callable[[bool, int], Section]] = [cover_separation, integrality_gap, offline_rounding]
     experiments += [online_ratio, partial(probe_conjecture, out)]
     with style(), progress_bar() as bar:

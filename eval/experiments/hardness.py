@@ -1,11 +1,19 @@
 """Theorems 1.1 and 1.2: the reduction from vertex cover, and the integrality gap."""
 
+from typing import NamedTuple
+
+import numpy as np
 from matplotlib.figure import Figure
 
-from baselines import estimate_optimum, exact_optimum
-from eval.report.numbers import amount, bound_below
+from baselines import exact_optimum
+from baselines.offline.belady import schedule_classes
+from baselines.offline.fractional import checked_cost
+from baselines.offline.sharing import serve_shares
+from baselines.offline.visits import visits_of
+from eval.report.numbers import amount, bound_above, bound_below
 from eval.report.page import Section
 from eval.report.tables import Table
+from wk_env import Fleet
 from wk_env.workloads import GapRecursive, VertexCover
 from wk_programs.plotting import plain_log_ticks
 
@@ -38,28 +46,49 @@ def cover_separation(quick: bool, seed: int) -> Section:
     return Section(title, [text], [Table(title, header, rows, 0)], figure, "vertex-cover")
 
 
+class _Gap(NamedTuple):
+    requests: int
+    fleet: Fleet  # the most servers that the theorem allows
+    fractional: float  # the paper's solution, for the base fleet
+    optimum: float  # for `fleet`
+    doubled: float  # a schedule with ℓ = 2 times the base fleet
+
+
 def integrality_gap(quick: bool, seed: int) -> Section:
-    scales = [2, 4, 8] if quick else [2, 4, 8, 12, 16, 20]
-    instances = [GapRecursive(scale=scale, repeats=scale).instance() for scale in scales]
-    relaxed = [estimate_optimum(instance, method="lp").lower for instance in instances]
-    exact = [exact_optimum(instance, method="dp").cost for instance in instances]
-    gaps, proven = (
-        [top / value for top, value in zip(tops, relaxed, strict=True)] for tops in (exact, [m * m for m in scales])
-    )
-    figure = Figure((7, 3.6))
+    scales = [4, 8, 16] if quick else [4, 8, 16, 24, 32, 48]
+    figure, rows = Figure((7, 3.6)), []
     axes = figure.subplots()
-    axes.plot(scales, gaps, "o-", label="exact optimum / LP")
-    axes.plot(scales, proven, "--", label="proven at least M² / LP")
-    axes.set(xlabel="M", ylabel="integrality gap", xticks=scales)
+    for shrink, augmentation in ((2, "1"), (3, "4/3")):
+        gaps = [_measure_gap(shrink, scale) for scale in scales]
+        axes.plot(scales, [gap.optimum / gap.fractional for gap in gaps], "o-", label=f"augmentation {augmentation}")
+        for scale, gap in zip(scales, gaps, strict=True):
+            costs = map(amount, (scale, gap.requests, gap.fractional, gap.optimum, scale**2))
+            ratios = bound_below(gap.optimum / gap.fractional), bound_above(gap.doubled / gap.fractional)
+            rows.append([augmentation, str(gap.fleet), *costs, *ratios])
+    axes.plot(scales, [gap.doubled / gap.fractional for gap in gaps], "s--", label="augmentation ℓ = 2, at most")
+    axes.set(xlabel="M", ylabel="optimum / fractional cost", xticks=scales)
     figure.legend(loc="outside right upper")
-    rows = [
-        [str(scale), f"{len(instance):,}", bound_below(value), amount(optimum), amount(scale**2), f"{gap:.3f}"]
-        for scale, instance, value, optimum, gap in zip(scales, instances, relaxed, exact, gaps, strict=True)
-    ]
     text = (
-        "The recursive instance with two classes, 4 points and the fleet 2@M,1@1. It is repeated M times so that the "
-        "first placement does not dominate, and each repeat costs any schedule at least M."
+        "The recursive instance with ℓ = 2 classes has 2C points and the base fleet C@M,1@1. The theorem allows "
+        "2 - 2/C times these servers, which is 1 for C = 2 and 4/3 for C = 3. The exact optimum with those servers is "
+        "divided by the cost of the paper's fractional solution for the base fleet, which serves half of each request "
+        "with each class. The LP costs no more, so the gap is at least this ratio, and it grows with M. With ℓ times "
+        "the servers the growth stops. The instance is repeated M times so that the first placement does not dominate."
     )
     title = "Theorem 1.2: the integrality gap"
-    header = ["M", "requests", "LP", "exact optimum", "proven at least", "gap"]
-    return Section(title, [text], [Table(title, header, rows, 0)], figure, "integrality-gap")
+    header = ["augmentation", "fleet", "M", "requests", "fractional", "exact optimum", "proven at least"]
+    header += ["gap at least", "ratio with ℓ times the servers"]
+    return Section(title, [text], [Table(title, header, rows, 2)], figure, "integrality-gap")
+
+
+def _measure_gap(shrink: int, scale: int) -> _Gap:
+    instance = GapRecursive(shrink=shrink, scale=scale, repeats=scale).instance()
+    visits, fleet = visits_of(instance), instance.fleet.augment(2 - 2 / shrink)
+    all_heavy = np.zeros(len(visits.point), np.int32)
+    return _Gap(
+        requests=len(instance),
+        fleet=fleet,
+        fractional=checked_cost(visits, serve_shares(visits, np.full((len(visits.point), 2), 0.5))),
+        optimum=exact_optimum(instance.with_fleet(fleet), method="dp").cost,
+        doubled=schedule_classes(instance, visits, all_heavy, instance.fleet.augment(2)).cost,
+    )

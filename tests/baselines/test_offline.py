@@ -169,6 +169,12 @@ def test_recursive_gap_grows():
     assert 1 < gaps[0] < gaps[1] < gaps[2]
 
 
+def test_without_repeats_the_first_placement_hides_the_recursive_gap():
+    for scale in (4, 16, 64):
+        instance = GapRecursive(scale=scale).instance()
+        assert 2 * scale <= estimate_optimum(instance).lower <= exact_optimum(instance).cost <= 3 * scale + 2
+
+
 @pytest.mark.parametrize("tampered", ["lower", "upper", "prices", "servers", "requests"])
 def test_proofs_are_checked_not_believed(tmp_path, tampered):
     instance, path = FRACTIONAL[0], tmp_path / "proof.npz"

@@ -11,7 +11,14 @@ def test_optimum_saves_and_verifies_without_a_solver(program, subprogram, tmp_pa
     source, proof = ("--fleet", FRACTIONAL[0].fleet, "--trace", tmp_path / "a.txt"), tmp_path / "proof.npz"
     status, output, _ = program(main, "optimum", *source, "--exact", "--save", proof)
     assert (status, re.findall(r"(?:lower|upper|exact) +([\d.]+)", output)) == (0, ["27.5", "28", "28"])
+    assert re.search(r"from +27.5 +\(the LP's optimum\)", output)
     assert program(main, "optimum", *source, "--save", proof)[0] == 2
     assert program(main, "optimum", *source, "--limit", 30, "--verify", proof)[0] == 2
     script = "import sys; sys.modules['cvxpy'] = sys.modules['highspy'] = None; import eval.cli; eval.cli.main()"
     assert "27.5 <= optimum <= 28" in subprogram("python", "-c", script, "optimum", "--verify", proof).stdout
+
+
+def test_a_long_trace_is_rounded_and_its_solution_is_not_called_the_lp(program):
+    status, output, _ = program(main, "optimum", "--workload", "gap-two-class:weight=100,sweeps=100,repeats=6")
+    assert status == 0
+    assert re.search(r"rounded +\d+ .*\n +from +224 +\(a feasible fractional solution, not the LP's optimum", output)

@@ -5,19 +5,42 @@ import numpy as np
 import baselines
 from eval.cli import main
 from wk_env import Instance
+from wk_programs.locking import locked
+
+
+def columns(table, skip=0):
+    return np.char.replace([row[skip:] for row in table["rows"]], ",", "").astype(float).T
 
 
 def test_paper_measurements_respect_the_theorems(program, tmp_path):
     assert program(main, "paper", "--quick", "--out", tmp_path)[0] == 0
-    tables = list(json.loads((tmp_path / "experiments.json").read_text())["tables"].values())
-    cover, gap, offline, online = (np.char.replace(table["rows"], ",", "").astype(float).T for table in tables[:4])
-    pairs = [cover[1:3], cover[:2:-1], gap[4:2:-1], offline[1:3], offline[3:5], online[1::2]]
-    assert all((smaller <= larger).all() for smaller, larger in pairs)
-    assert (np.diff(gap[5]) > 0).all()
+    tables = json.loads((tmp_path / "experiments.json").read_text())["tables"]
+
+    _, covered, at_most, uncovered, at_least = columns(tables["Theorem 1.1: hardness"])
+    assert (covered <= at_most).all() and (uncovered >= at_least).all()
+
+    gap_table = tables["Theorem 1.2: the integrality gap"]
+    assert gap_table["rows"][-1][:2] == ["4/3", "4@16,1@1"]
+    *_, fractional, optimum, at_least, gap, doubled = columns(gap_table, 2).reshape(7, 2, -1)
+    assert (fractional[1, -1], optimum[1, -1]) == (200, 384)
+    assert (optimum >= at_least).all() and (np.diff(gap) > 0).all() and (gap[:, -1] > 1).all() and (doubled < 1).all()
+
+    _, mean_cost, cost, cost_bound, _, servers, server_bound = columns(tables["Theorem 1.3: offline rounding"])
+    assert (cost <= cost_bound).all() and (servers <= server_bound).all()
+    assert np.ptp(mean_cost) > 0.01
+
+    _, ratio, _, ratio_bound = columns(tables["Theorem 1.4: the online policy"])
+    assert (ratio <= ratio_bound).all()
+
+    _, control, any_sequence, with_gap, padded = columns(tables["The open conjecture"], 2)
+    assert (control > 1).all() and (with_gap < 0.99).all() and ((padded > 0.99) & (padded < 1)).all()
     witness = Instance.load(tmp_path / "conjecture.npz")
-    ratio = (
-        baselines.exact_optimum(witness.with_fleet(witness.fleet.augment(2))).cost
-        / baselines.estimate_optimum(witness).lower
-    )
-    assert f"{ratio:.4f}" == max(row[3] for row in tables[4]["rows"])
+    optimum = baselines.exact_optimum(witness.with_fleet(witness.fleet.augment(2))).cost
+    assert round(optimum / baselines.estimate_optimum(witness).lower, 4) == any_sequence.max()
     assert program(main, "paper", "--quick", "--out", tmp_path)[0] == 2
+
+
+def test_a_folder_in_use_is_refused(program, tmp_path):
+    with locked(tmp_path):
+        status, _, error = program(main, "paper", "--quick", "--overwrite", "--out", tmp_path)
+    assert (status, "Another command" in error) == (2, True)

@@ -85,7 +85,9 @@ class GapRecursive(Workload):
     """The ℓ-class integrality gap (Theorem 1.2): the paper's Generate, with M = `scale` and C = `shrink`.
 
     Class r has weight M^(ℓ-r) and n / (ℓ C^(r-1)) servers, where n = ℓ C^(ℓ-1) `size`. Any schedule with at most
-    ℓ(1 - 1/C) times these servers costs at least M^(ℓ-1) for each of the `repeats`, while the LP grows as M^(ℓ-2).
+    ℓ(1 - 1/C) times these servers costs at least M^(ℓ-1) for each of the `repeats`. The LP pays of the order
+    of M^(ℓ-1) once, to place the heaviest servers, and of M^(ℓ-2) for each repeat. So the gap grows with M only if
+    `repeats` grows too, as with `repeats=scale`. At the default of 1, both costs grow as M^(ℓ-1).
     """
 
     classes: int = 2
