@@ -2,14 +2,15 @@
 
 from typing import NamedTuple
 
-from wk_env import InputError, Instance, make_workload
+from eval.rent_or_buy import RentOrBuy
+from wk_env import InputError, Instance, Workload, make_workload
 from wk_env.support.errors import check_choice
 from wk_programs.commandline import say
 from wk_programs.provenance import digest
 
 
 class Suite(NamedTuple):
-    entries: tuple[tuple[str, str | None], ...]  # a workload, and a fleet unless the workload has its own
+    entries: tuple[tuple[str | Workload, str | None], ...]  # a workload, and a fleet unless the workload has its own
     seeds: int
     checksum: str
     keeps_fleets: bool = False  # Its instances are hard only for their own fleets, so --fleet does not replace them.
@@ -40,6 +41,19 @@ SUITES = {
         "30e2819895df997e213bb83a732fec83",
         keeps_fleets=True,
     ),
+    "hard-v2": Suite(
+        (
+            (RentOrBuy(live=16, lifetimes=(10,), sweeps=60), "16@10,1@1"),
+            (RentOrBuy(live=32, lifetimes=(5,), sweeps=30), "32@5,2@1"),
+            (RentOrBuy(live=24, lifetimes=(6,), sweeps=50), "24@6,1@3,1@1"),
+            (RentOrBuy(live=16, lifetimes=(2, 2, 2, 40), sweeps=80), "16@10,1@1"),
+            (RentOrBuy(live=16, lifetimes=(3, 3, 3, 75), sweeps=100), "16@25,1@1"),
+            (RentOrBuy(live=24, lifetimes=(1, 2, 4, 32), sweeps=70), "24@9,1@3,1@1"),
+        ),
+        2,
+        "9c441a5458eeadd8da8458cbe15c9e31",
+        keeps_fleets=True,
+    ),
 }
 
 
@@ -63,4 +77,6 @@ def load_suite(name: str) -> list[Instance]:
             "results would not be comparable with anyone else's."
         )
     say(f"Suite {name}: {len(instances)} instances, checksum {suite.checksum}")
+    if name == "hard-v1":
+        say("Extra servers make it easy. The suite hard-v2 stays hard up to the paper's augmentation.")
     return instances

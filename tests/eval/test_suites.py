@@ -1,7 +1,9 @@
+import numpy as np
 import pytest
 
+import baselines
 from eval.suites import SUITES, load_suite
-from wk_env import InputError, make_workload
+from wk_env import InputError, make_workload, rollout
 
 
 def test_suites_are_pinned_and_disjoint_from_training(monkeypatch):
@@ -13,3 +15,14 @@ def test_suites_are_pinned_and_disjoint_from_training(monkeypatch):
     monkeypatch.setitem(SUITES, "quick-v1", SUITES["quick-v1"]._replace(seeds=2))
     with pytest.raises(InputError, match="checksum"):
         load_suite("quick")
+
+
+def test_hard_v2_stays_hard_at_every_augmentation():
+    names = [name for name in baselines.POLICIES if name not in ("primal-dual", "work-function")]
+    policies = [baselines.make(name) for name in names if not name.startswith("pretrained")]
+    for instance in load_suite("hard-v2"):
+        # Some schedule costs at most this: a heavy server for each long-lived point, and a light one for the rest.
+        upper = np.minimum(np.bincount(instance.requests), instance.fleet.weights[0]).sum()
+        assert instance.num_points > instance.fleet.augment("paper").num_servers
+        for augmentation in range(1, 2 * instance.fleet.num_classes + 1):
+            assert min(rollout(policy, instance, augmentation).cost for policy in policies) > 1.05 * upper
