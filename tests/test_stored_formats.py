@@ -5,8 +5,10 @@ import json
 import shutil
 
 import baselines
+from eval.comparison.optima import Optimum
 from eval.comparison.store import RowStore
 from eval.experiments.command import _FORMAT as EXPERIMENTS_FORMAT
+from eval.report.records import RESULTS_FORMAT
 from tests.cases import DATA
 from train.cli import main as train_main
 from train.config import Config, gather_settings
@@ -45,6 +47,23 @@ def test_stored_policy_still_costs_what_the_stored_results_say():
     keys = {path.stem for path in (V1 / "results" / "rows").iterdir()}
     store = RowStore(V1 / "results", keys, overwrite=False)
     assert {store.load(key).values["cost"] for key in keys} == {row["cost"], row["upper"]}
+
+
+def test_results_of_version_2():
+    folder = DATA / "v2" / "results"
+    with RESULTS_FORMAT.read_json(folder / "results.json") as content:
+        for name, part in (("results.csv", "online"), ("offline.csv", "offline")):
+            expected = [
+                {key: str(value) for key, value in (row | {"format_version": 2}).items()} for row in content[part]
+            ]
+            with (folder / name).open() as file:
+                assert list(csv.DictReader(file)) == expected
+    for row in content["online"]:
+        run = rollout(baselines.make(row["resolved_policy"]), SAMPLE, row["augmentation"], row["seed"])
+        assert run.step_costs[row["warmup"] :].sum() == row["cost"]
+    keys = {path.stem for path in (folder / "rows").iterdir()}
+    stored = [RowStore(folder, keys, overwrite=False).load(key).values for key in keys]
+    assert [Optimum(**each["optimum"]).upper for each in stored if "optimum" in each] == [row["upper"]]
 
 
 def test_experiments():

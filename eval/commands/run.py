@@ -50,16 +50,14 @@ def run(
             "built-in ones."
         ),
     ] = None,
-    skip: Annotated[
-        list[str] | None, _policy_option(help="Leave out this one of the 'baselines', or lp-rounding. Repeat it.")
-    ] = None,
+    skip: Annotated[list[str] | None, _policy_option(help="Leave out this one of the 'baselines'. Repeat it.")] = None,
     reference: Annotated[
         str | None, _policy_option(help="The policy that the others are compared with in pairs (primal-dual).")
     ] = None,
     seeds: Annotated[int, _policy_option(help="How many seeds a randomised policy gets on each instance.")] = 3,
     gap: Annotated[float | None, _optimum_option(help="Stop once upper/lower - 1 is at most this (0.002).")] = None,
     time_limit: Annotated[
-        float | None, _optimum_option(help="Seconds for each bracket, which stays valid, and for each LP rounding.")
+        float | None, _optimum_option(help="Seconds for each instance and fleet. The bracket stays valid.")
     ] = None,
     seed: SeedFlag = 0,
     overwrite: OverwriteFlag = False,

@@ -1,25 +1,22 @@
 """The units of work of a comparison. Each is a function of what its key covers and, with a time limit, of the clock."""
 
-import dataclasses
 import math
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from baselines import estimate_optimum
 from baselines.offline.estimate import Report
 from eval.comparison.contenders import Contender
 from eval.comparison.fingerprints import code_fingerprint
-from eval.comparison.optima import Effort, find_optimum
-from wk_env import Fleet, InputError, Instance, Run, UnsupportedError, check_schedule
+from eval.comparison.optima import Effort, Rounding, Search, find_optimum
+from wk_env import Fleet, InputError, Instance, Run, check_schedule
 from wk_env.envs.rollouts import schedule_of
 from wk_env.problem.timeline import positions_at
 from wk_programs.provenance import digest
 
-ROUNDING = "lp-rounding"  # its name for --skip
 _SAMPLES, _SHOWN_SERVERS = 160, 32
 
 
@@ -59,10 +56,13 @@ class Job(ABC):
             "shown_servers": shown,
             "timeline": positions_at(self.instance, run.fleet, run.servers, times)[shown],
         }
+        by_class = self._cost_by_class(run)
+        return Outcome({"cost": math.fsum(by_class), "cost_by_class": by_class, **values}, arrays)
+
+    def _cost_by_class(self, run: Run) -> list[float]:
         movers = run.servers[self.warmup :][run.moved[self.warmup :]]
         moves = np.bincount(run.fleet.server_classes[movers], minlength=run.fleet.num_classes)
-        by_class = (moves * run.fleet.weights).tolist()
-        return Outcome({"cost": math.fsum(by_class), "cost_by_class": by_class, **values}, arrays)
+        return (moves * run.fleet.weights).tolist()
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -84,6 +84,8 @@ class PolicyJob(Job):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class OptimumJob(Job):
+    """The optimum of `fleet` and, if that is the base fleet, the paper's rounding, in the time that is left."""
+
     effort: Effort
 
     @property
@@ -91,29 +93,24 @@ class OptimumJob(Job):
         return "the optimum"
 
     def work(self, report: Report | None) -> Outcome:
-        optimum, schedule = find_optimum(self.instance.with_fleet(self.fleet), self.warmup, self.effort, report)
-        return self._describe(schedule, optimum=dataclasses.asdict(optimum))
+        search = find_optimum(self.instance.with_fleet(self.fleet), self.warmup, self.effort, report)
+        values = {"optimum": asdict(search.optimum)}
+        if self.fleet == self.instance.fleet:
+            values["rounding"] = asdict(self._round(search, report))
+        return self._describe(search.schedule, **values)
+
+    def _round(self, search: Search, report: Report | None) -> Rounding:
+        if self.fleet.num_classes == 1:  # Belady's schedule is an optimum of the LP with nothing to round.
+            run, fractional_cost, source = search.schedule, search.schedule.cost, "lp"
+        else:
+            if report is not None:
+                report("the paper's rounding", search.optimum.lower, search.optimum.upper)
+            run = rounded = search.estimate.rounded
+            fractional_cost, source = rounded.fractional_cost, rounded.fractional_source
+        return Rounding(math.fsum(self._cost_by_class(run)), run.servers_used, fractional_cost, source)
 
     def _other_inputs(self) -> list[object]:
         return ["optimum", self.effort.gap, self.effort.time_limit]
-
-
-@dataclass(frozen=True, eq=False, kw_only=True)
-class RoundingJob(Job):
-    effort: Effort
-
-    @property
-    def subject(self) -> str:
-        return "the paper's LP rounding"
-
-    def work(self, report: Report | None) -> Outcome:
-        estimate = estimate_optimum(self.instance, gap=self.effort.gap, time_limit=self.effort.time_limit)
-        if estimate.rounded is None:
-            raise UnsupportedError(str(estimate.why_not_rounded))
-        return self._describe(estimate.rounded, servers=estimate.rounded.servers_used)
-
-    def _other_inputs(self) -> list[object]:
-        return ["rounding", self.effort.gap, self.effort.time_limit]
 
 
 def compute(job: Job, report: Report | None = None) -> Outcome:

@@ -2,11 +2,13 @@
 
 import math
 import time
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from baselines import estimate_optimum, exact_optimum
+from baselines import Estimate, estimate_optimum, exact_optimum
 from baselines.offline.certificate import next_attainable
 from baselines.offline.estimate import Report
 from baselines.work_function_table import work_per_request
@@ -35,22 +37,39 @@ class Optimum:
         return self.lower == self.upper
 
 
-def find_optimum(instance: Instance, warmup: int, effort: Effort, report: Report | None = None) -> tuple[Optimum, Run]:
-    """The optimum of all requests less that of the first `warmup`, and the best schedule found for all requests."""
+@dataclass(frozen=True)
+class Rounding:
+    """The paper's LP rounding."""
+
+    cost: float
+    servers: Sequence[int]  # the most that it uses of each class
+    fractional_cost: float  # as in `RoundedRun`, for all requests
+    fractional_source: str
+
+
+class Search(NamedTuple):
+    optimum: Optimum
+    schedule: Run  # the best that was found, for all requests
+    estimate: Estimate  # of all requests; its `rounded` keeps to the time that is left
+
+
+def find_optimum(instance: Instance, warmup: int, effort: Effort, report: Report | None = None) -> Search:
+    """The optimum of all requests less that of the first `warmup`."""
     seconds = math.inf if effort.time_limit is None else effort.time_limit
     deadline = time.monotonic() + seconds
     if warmup == 0:
-        return _bracket(instance, effort.gap, seconds, report)
+        return _search(instance, effort.gap, seconds, report)
     beginning = Instance(instance.requests[:warmup], instance.fleet, as_ids(instance.initial))
-    before, _ = _bracket(beginning, effort.gap, seconds * warmup / (warmup + len(instance)), report)
-    whole, schedule = _bracket(instance, effort.gap, max(0, deadline - time.monotonic()), report)
+    before = _search(beginning, effort.gap, seconds * warmup / (warmup + len(instance)), report).optimum
+    search = _search(instance, effort.gap, max(0, deadline - time.monotonic()), report)
+    whole = search.optimum
     # The optimum never falls as requests are added.
     lower, upper = max(0.0, whole.lower - before.upper), max(0.0, whole.upper - before.lower)
     stopped = before.stopped if whole.is_exact or before.stopped == "time limit" else whole.stopped
-    return Optimum(lower, upper, whole.method, stopped), schedule
+    return search._replace(optimum=Optimum(lower, upper, whole.method, "exact" if lower == upper else stopped))
 
 
-def _bracket(instance: Instance, gap: float, seconds: float, report: Report | None) -> tuple[Optimum, Run]:
+def _search(instance: Instance, gap: float, seconds: float, report: Report | None) -> Search:
     table_seconds = _seconds_for_table(instance)
     is_table_cheap = math.isfinite(table_seconds) and table_seconds <= seconds / 2
     time_limit = None if math.isinf(seconds) else seconds - table_seconds if is_table_cheap else seconds
@@ -60,9 +79,9 @@ def _bracket(instance: Instance, gap: float, seconds: float, report: Report | No
     least = next_attainable(estimate.lower, np.array(instance.fleet.weights))
     if method != "belady" and least < estimate.upper * (1 - 1e-12):
         if not is_table_cheap:
-            return Optimum(estimate.lower, estimate.upper, method, estimate.stopped), schedule
+            return Search(Optimum(estimate.lower, estimate.upper, method, estimate.stopped), schedule, estimate)
         schedule, method = exact_optimum(instance, method="dp"), "dp"
-    return Optimum(schedule.cost, schedule.cost, method, "exact"), schedule
+    return Search(Optimum(schedule.cost, schedule.cost, method, "exact"), schedule, estimate)
 
 
 def _seconds_for_table(instance: Instance) -> float:

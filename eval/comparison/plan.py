@@ -8,7 +8,7 @@ import baselines
 from eval.comparison.amounts import Amount
 from eval.comparison.contenders import Contender, find_contenders
 from eval.comparison.fleets import FleetChoice
-from eval.comparison.jobs import ROUNDING, Job, OptimumJob, PolicyJob, RoundingJob
+from eval.comparison.jobs import Job, OptimumJob, PolicyJob
 from eval.comparison.optima import Effort
 from eval.sources import Source
 from wk_env import Fleet, InputError, Instance
@@ -27,7 +27,6 @@ class Case:
     warmup: int
     optimum: OptimumJob  # of the base fleet
     used_optimum: OptimumJob  # of `fleet`
-    rounding: RoundingJob | None
     runs: dict[Contender, list[PolicyJob]]  # one for each seed
 
 
@@ -66,7 +65,6 @@ class Plan:
         cases = [case for setting in self.settings for case in setting.cases]
         yield from (job for contender in self.contenders for case in cases for job in case.runs[contender])
         yield from (job for case in cases for job in (case.optimum, case.used_optimum))
-        yield from (case.rounding for case in cases if case.rounding is not None)
 
 
 def make_plan(
@@ -82,7 +80,7 @@ def make_plan(
     effort: Effort,
 ) -> Plan:
     for name in skipped:
-        check_choice("value of --skip", name, [*baselines.POLICIES, ROUNDING])
+        check_choice("value of --skip", name, baselines.POLICIES)
     # Two ways to write the same fleets, such as the augmentations 4 and paper, are one setting.
     by_instances: dict[tuple[Instance, ...], FleetChoice] = {}
     for choice in choices:
@@ -101,14 +99,12 @@ def make_plan(
             ]
             for contender in contenders
         }
-        rounding = RoundingJob(instance=instance, fleet=base, warmup=first, effort=effort)
         return Case(
             instance=instance,
             fleet=used,
             warmup=first,
             optimum=OptimumJob(instance=instance, fleet=base, warmup=first, effort=effort),
             used_optimum=OptimumJob(instance=instance, fleet=used, warmup=first, effort=effort),
-            rounding=None if ROUNDING in skipped else rounding,
             runs=runs,
         )
 

@@ -8,11 +8,11 @@ from collections.abc import Iterator, Sequence
 
 from rich.progress import Progress
 
-from eval.comparison.jobs import ROUNDING, Job, OptimumJob, PolicyJob
+from eval.comparison.jobs import Job, PolicyJob
 from wk_env.problem.checker import competitive_ratio
 from wk_programs.commandline import progress_bar, warn
 
-FIRST_NOTICE_SECONDS, TICK_SECONDS = 10.0, 0.25
+_FIRST_NOTICE_SECONDS, _TICK_SECONDS = 10.0, 0.25
 
 
 class Waiting:
@@ -22,7 +22,7 @@ class Waiting:
         self._unfinished = {job.key: job for job in jobs}
         self._rows, self._finished_rows = Counter(job.subject for job in jobs), Counter[str]()
         self._seconds: dict[str, float] = defaultdict(float)
-        self._next_notice: dict[str, float] = defaultdict(lambda: FIRST_NOTICE_SECONDS)
+        self._next_notice: dict[str, float] = defaultdict(lambda: _FIRST_NOTICE_SECONDS)
         self._bracket = ""
         self._bar, self._task = bar, bar.add_task("Evaluating", total=len(jobs))
         self._lock = threading.Lock()
@@ -37,7 +37,7 @@ class Waiting:
                 self._bar.update(self._task, description="Evaluated")
 
     def show_bracket(self, stage: str, lower: float, upper: float) -> None:
-        self._bracket = f", gap {competitive_ratio(upper, lower) - 1:.2%}"
+        self._bracket = f", gap {competitive_ratio(upper, lower) - 1:.2%} ({stage})"
 
     def tick(self, seconds: float) -> None:
         with self._lock:
@@ -50,7 +50,7 @@ class Waiting:
                 warn(
                     f"Waiting for {job.subject}: {waited:.0f} s so far, and {self._finished_rows[job.subject]:,} of "
                     f"{self._rows[job.subject]:,} done. Now on {job.instance.name} with {job.fleet}{self._bracket}."
-                    f"{_way_out(job)}"
+                    f"{' First use includes compiling.' * (self._finished_rows[job.subject] == 0)}{_way_out(job)}"
                 )
 
 
@@ -58,7 +58,7 @@ class Waiting:
 def waiting_for(jobs: Sequence[Job]) -> Iterator[Waiting]:
     def watch() -> None:
         last = time.monotonic()
-        while not is_over.wait(TICK_SECONDS):
+        while not is_over.wait(_TICK_SECONDS):
             previous, last = last, time.monotonic()
             waiting.tick(last - previous)
 
@@ -75,6 +75,4 @@ def waiting_for(jobs: Sequence[Job]) -> Iterator[Waiting]:
 def _way_out(job: Job) -> str:
     if isinstance(job, PolicyJob):
         return f" --skip {job.subject} leaves it out." if job.contender.optional else ""
-    if isinstance(job, OptimumJob):
-        return " A larger --gap, or a --time-limit, ends the search sooner."
-    return f" --time-limit bounds it, and --skip {ROUNDING} leaves it out."
+    return " A larger --gap, or a --time-limit, ends the search sooner."

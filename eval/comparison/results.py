@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from eval.comparison.contenders import Contender
 from eval.comparison.jobs import OptimumJob, Outcome, PolicyJob
-from eval.comparison.optima import Optimum
+from eval.comparison.optima import Optimum, Rounding
 from eval.comparison.plan import Case, Plan, Setting
 from wk_programs.parallel import Failure
 
@@ -19,8 +19,8 @@ class Results:
     def optimum(self, job: OptimumJob) -> Optimum:
         return Optimum(**self.outcomes[job.key].values["optimum"])
 
-    def rounding(self, case: Case) -> Outcome | None:
-        return None if case.rounding is None else self.outcomes.get(case.rounding.key)
+    def rounding(self, case: Case) -> Rounding:
+        return Rounding(**self.outcomes[case.optimum.key].values["rounding"])
 
     def runs(self, case: Case, contender: Contender) -> dict[int, Outcome]:
         """The finished runs, by seed."""

@@ -15,22 +15,22 @@ from eval.report.notes import errors_of, notes_of
 from eval.report.page import Section, write_page
 from eval.report.records import write_records
 from eval.report.tables import Table
-from eval.report.wording import base_fleets, headline, used_fleets, what_was_run
+from eval.report.wording import all_base_fleets, headline, used_fleets, what_was_run
 from wk_env.support.storage import write_text
 from wk_programs.commandline import printable, say
 from wk_programs.plotting import style
 
-_RATIOS = (
+_HOW_TO_READ = (
     "A ratio divides a policy's cost by the optimum of the base fleet: the least that anyone could pay who knew all "
     "requests in advance. A policy with extra servers (augmentation) can get below 1. Where the optimum is known only "
     "to lie between two proven bounds, a ratio is shown as the range that these leave. Charts, and tables with a "
-    "column for each fleet or policy, show the top of that range, which never flatters a policy."
-)
-_COLUMNS = (
-    "A 95% interval, a black line in the bar chart, shows how far the top of the range could move with other instances "
-    "of the same kind or, if there is only one instance, with other seeds. 'To used fleet' divides the total cost by "
-    "the optimum of the augmented fleet. 'Vs' is the mean difference from another policy's ratio on the same "
-    "instances, where negative is better, and 'won/tied/lost' counts those instances."
+    "column for each fleet or policy, give the top of that range, which never flatters a policy.",
+    "In the bar chart, the pale end of a bar is that range, orange sets the policies named with --policy apart from "
+    "the baselines, and an arrow marks a bar that is cut short. A black line is the 95% interval. It shows how far the "
+    "ratio could move with other instances of the same kind or, if there is only one instance, with other seeds.",
+    "In the tables, 'to used fleet' divides the total cost by the optimum of the augmented fleet. 'Vs' is the mean "
+    "difference from another policy's ratio on the same instances, where negative is better, and 'won/tied/lost' "
+    "counts those instances.",
 )
 _MOST_INSTANCE_CHARTS = 12
 _OUR_FIGURES = re.compile(r"(ratios|(cost|ratio)-against-.*|cumulative-cost.*|cost-by-class|where-each-server-stood)")
@@ -90,7 +90,7 @@ class _Report:
             yield Section("Failures", list(map(printable, errors)), is_warning=True)
         if self.notes:
             yield Section("Notes", self.notes)
-        yield Section("How to read the figures", [_RATIOS, _COLUMNS])
+        yield Section("How to read this page", _HOW_TO_READ)
         if self.ranking:
             sweeps = charts.find_sweeps(plan)
             for number, sweep in enumerate(sweeps, 1):
@@ -110,10 +110,10 @@ class _Report:
         yield Section("The optimum of each instance", tables=[leaderboards.instance_table(results)], is_folded=True)
 
     def _size_sections(self, sweep: charts.Sweep, suffix: str) -> Iterator[Section]:
-        first, last = sweep.settings[0], sweep.settings[-1]
+        first = sweep.settings[0]
         text = (
-            f"The base fleet grows from {base_fleets([first])} to {base_fleets([last])}, at augmentation "
-            f"{first.augmentation}. A shaded band is the bracket of the optimum. Grey lines are the other policies."
+            f"The base fleets are {all_base_fleets(sweep.settings)}, at augmentation {first.augmentation}. Where the "
+            "optimum is not exact, a shaded band shows its bracket. Grey lines are the other policies."
         )
         for name, chart_of in (("cost", charts.cost_against_size), ("ratio", charts.ratio_against_size)):
             drawn = draw_by_rank(chart_of(self.results, sweep, self.boards), self.ranking)

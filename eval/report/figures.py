@@ -27,7 +27,7 @@ def ratio_bars(board: list[Standing]) -> Figure:
     reach = np.array([each.interval.high if each.interval else each.score.high for each in board])
     finite = np.append(reach[np.isfinite(reach)], 1)
     # One very poor policy must not squeeze the others together.
-    edge = 1.03 * max(1, min(finite.max(), 3 * np.median(finite)))
+    edge = 1.03 * max(1, min(finite.max(), 5 * np.median(finite)))
     has_defaults = any(each.contender.optional for each in board)
     colours = [_NAMED_COLOUR if has_defaults and not each.contender.optional else _BAR_COLOUR for each in board]
     axes.barh(rows, np.minimum(high, edge), 0.72, color=colours, alpha=0.4)

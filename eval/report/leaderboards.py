@@ -10,7 +10,7 @@ from eval.comparison.results import Results
 from eval.comparison.statistics import Span, Standing, ratios
 from eval.report.numbers import amount, bound_above, bound_below, fleet_text, span, span_top
 from eval.report.tables import Table
-from eval.report.wording import base_fleets, servers_and_optimum, setting_name, used_fleets
+from eval.report.wording import base_fleets, servers_and_optimum, used_fleets
 
 Boards = dict[Setting, list[Standing]]
 
@@ -80,9 +80,7 @@ def offline_table(results: Results) -> Table:
         rows += _optimum_rows(results, base_fleets([first]), [case.optimum for case in first.cases])
         for setting in plan.settings:
             if setting.choice == first.choice and setting.augmentation != "1":
-                fleets = used_fleets([setting])
-                name = setting_name(plan, setting) if fleets.endswith("fleets") else fleets
-                rows += _optimum_rows(results, name, [case.used_optimum for case in setting.cases])
+                rows += _optimum_rows(results, used_fleets([setting]), [case.used_optimum for case in setting.cases])
         rows += _rounding_rows(results, first)
     title = "Offline, knowing all requests" + (", after the warm-up" if plan.warmup.value else "")
     return Table(title, ["quantity", "servers", "total cost"], rows, text_columns=2)
@@ -96,10 +94,8 @@ def instance_table(results: Results) -> Table:
             method = f"{optimum.method}, {'exact' if optimum.is_exact else 'bounds'}"
             sizes = [f"{len(instance):,}", f"{instance.num_points:,}"]
             bracket = [bound_below(optimum.lower), bound_above(optimum.upper)]
-            rows.append([instance.name, str(instance.fleet), method, *sizes, *bracket, ""])
-            if rounding is not None:
-                servers = fleet_text(rounding.values["servers"], instance.fleet.weights)
-                rows[-1][-1] = f"{amount(rounding.values['cost'])} with {servers}"
+            rounded = f"{amount(rounding.cost)} with {fleet_text(rounding.servers, instance.fleet.weights)}"
+            rows.append([instance.name, str(instance.fleet), method, *sizes, *bracket, rounded])
     header = ["instance", "base fleet", "method", "requests", "points", "lower", "upper", "the paper's rounding"]
     return Table("The optimum of each instance's base fleet", header, rows, text_columns=3)
 
@@ -117,17 +113,17 @@ def _optimum_rows(results: Results, fleets: str, jobs: list[OptimumJob]) -> list
 
 def _rounding_rows(results: Results, setting: Setting) -> list[list[str]]:
     weights = {case.instance.fleet.weights for case in setting.cases}
-    # With one class the rounding is the optimum itself.
-    if setting.cases[0].rounding is None or all(len(each) == 1 for each in weights):
+    if all(len(each) == 1 for each in weights):  # With one class, the rounding is the optimum itself.
         return []
-    name = "the paper's LP rounding, not a bound"
-    found = [outcome.values for outcome in map(results.rounding, setting.cases) if outcome is not None]
-    if len(found) < len(setting.cases):
-        return [[name, f"finished on {len(found)} of {len(setting.cases)} instances", ""]]
-    servers = "see each instance"
+    roundings, servers = list(map(results.rounding, setting.cases)), "see each instance"
     if len(weights) == 1:
-        servers = f"at most {fleet_text(np.max([each['servers'] for each in found], axis=0), *weights)}"
-    return [[name, servers, amount(sum(each["cost"] for each in found))]]
+        servers = f"at most {fleet_text(np.max([each.servers for each in roundings], axis=0), *weights)}"
+    rows = [["the paper's LP rounding, not a bound", servers, amount(sum(each.cost for each in roundings))]]
+    if not results.plan.warmup.value:
+        is_optimal = all(each.fractional_source == "lp" for each in roundings)
+        name = "what it rounds: " + ("the LP's optimum" if is_optimal else "a feasible LP solution")
+        rows.append([name, base_fleets([setting]), amount(sum(each.fractional_cost for each in roundings))])
+    return rows
 
 
 def _policy_table(title: str, board: list[Standing], columns: dict[str, Callable[[Standing], str]]) -> Table:

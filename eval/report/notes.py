@@ -5,7 +5,6 @@ from eval.comparison.plan import Plan
 from eval.comparison.results import Results
 from eval.report.numbers import counted
 from eval.report.wording import setting_name
-from wk_programs.parallel import Failure
 
 
 def errors_of(results: Results) -> list[str]:
@@ -20,20 +19,20 @@ def errors_of(results: Results) -> list[str]:
             )
         elif results.is_refused(contender):
             errors.append(f"{contender.name} refused: {failed[0][1].message}")
-    faulty = [failure for failure in _rounding_failures(results) if not failure.is_refusal]
-    return errors + [f"The paper's LP rounding failed: {failure.message}" for failure in faulty[:1]]
+    return errors
 
 
 def notes_of(results: Results) -> list[str]:
     plan = results.plan
     notes = unfinished_runs(plan)
     notes += filter(None, (_left_out(results, each) for each in plan.contenders if not results.is_refused(each)))
-    if refusals := [failure for failure in _rounding_failures(results) if failure.is_refusal]:
-        notes.append(f"The paper's LP rounding is missing in {counted(len(refusals), 'case')}: {refusals[0].message}")
     cases = [case for setting in plan.settings for case in setting.cases]
     optima = {job.key: results.optimum(job) for case in cases for job in (case.optimum, case.used_optimum)}.values()
     if cut_short := sum(optimum.stopped == "time limit" for optimum in optima):
-        notes.append(f"--time-limit ended {counted(cut_short, 'bracket')}. The bounds hold, but may differ next time.")
+        notes.append(
+            f"--time-limit ended {counted(cut_short, 'bracket')}. The bounds hold, but may differ next time. Where no "
+            "time was left, the paper's rounding starts from the best schedule found, and not from the LP."
+        )
     if any(results.optimum(case.optimum).lower == 0 for case in cases):
         notes.append("An optimum or its lower bound is 0. The ratio to it is 1 for a cost of 0, and otherwise inf.")
     for setting in plan.settings:
@@ -63,8 +62,3 @@ def _left_out(results: Results, contender: Contender) -> str | None:
     if len(refused) == len(plan.settings) > 1:
         return f"Left out everywhere: {named}"
     return f"Left out at {'; '.join(setting_name(plan, setting) for setting in refused)}: {named}"
-
-
-def _rounding_failures(results: Results) -> list[Failure]:
-    keys = dict.fromkeys(case.rounding.key for each in results.plan.settings for case in each.cases if case.rounding)
-    return [results.failures[key] for key in keys if key in results.failures]

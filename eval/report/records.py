@@ -24,6 +24,7 @@ _ONLINE_COLUMNS = (
 _OFFLINE_COLUMNS = (
     *("instance", "checksum", "requests", "points", "base_fleet", "method", "lower", "upper", "rounded"),
     *("rounded_servers", "format_version", "exact", "stopped", "size", "warmup"),
+    *("fractional_cost", "fractional_source"),
 )
 
 
@@ -90,6 +91,8 @@ def _offline_rows(results: Results) -> Iterator[dict[str, Any]]:
                 "upper": optimum.upper,
                 "exact": optimum.is_exact,
                 "stopped": optimum.stopped,
-                "rounded": rounding and rounding.values["cost"],
-                "rounded_servers": rounding and fleet_text(rounding.values["servers"], instance.fleet.weights),
+                "rounded": rounding.cost,
+                "rounded_servers": fleet_text(rounding.servers, instance.fleet.weights),
+                "fractional_cost": rounding.fractional_cost,
+                "fractional_source": rounding.fractional_source,
             }

@@ -1,5 +1,6 @@
 """A comparison in words: what was run, and what came of it."""
 
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
 
 from eval.comparison.plan import Plan, Setting
@@ -17,13 +18,26 @@ def base_fleets(settings: Sequence[Setting]) -> str:
         fleets = {case.instance.fleet for case in settings[0].cases}
         if len(fleets) > 1:
             return f"{settings[0].choice.fleet or 'each fleet'} scaled to {size} of the points"
-    return _fleets(case.instance.fleet for setting in settings for case in setting.cases)
+    return _fleets(case.instance.fleet for setting in settings for case in setting.cases) or "each instance's fleet"
+
+
+def all_base_fleets(settings: Sequence[Setting]) -> str:
+    """Unlike `base_fleets`, it names them however many there are."""
+    fleets, shares = [], defaultdict(list)
+    for setting in settings:
+        if (size := setting.choice.size) is not None and size.is_share:
+            shares[setting.choice.fleet or "each instance's fleet"].append(str(size))
+        else:
+            fleets += [str(case.instance.fleet) for case in setting.cases]
+    scaled = [f"{fleet} scaled to {_listed(sizes)} of the distinct points" for fleet, sizes in shares.items()]
+    return "; ".join([*dict.fromkeys(fleets), *scaled])
 
 
 def used_fleets(settings: Sequence[Setting]) -> str:
     if all(case.fleet == case.instance.fleet for setting in settings for case in setting.cases):
         return base_fleets(settings)
-    return _fleets(case.fleet for setting in settings for case in setting.cases)
+    fleets = _fleets(case.fleet for setting in settings for case in setting.cases)
+    return fleets or f"{base_fleets(settings)}, augmented ({settings[0].augmentation})"
 
 
 def setting_name(plan: Plan, setting: Setting) -> str:
@@ -33,10 +47,12 @@ def setting_name(plan: Plan, setting: Setting) -> str:
 
 
 def servers_and_optimum(settings: Sequence[Setting]) -> str:
-    base, used = base_fleets(settings), used_fleets(settings)
-    if settings[0].augmentation == "1":
-        return f"with {used} (no augmentation)"
-    return f"with {used} (augmentation {settings[0].augmentation}); ratios are to the optimum of {base}"
+    base, augmentation = base_fleets(settings), settings[0].augmentation
+    if augmentation == "1":
+        return f"with {base} (no augmentation)"
+    used = _fleets(case.fleet for setting in settings for case in setting.cases)
+    servers = f"with {used} (augmentation {augmentation})" if used else f"at augmentation {augmentation}"
+    return f"{servers}; ratios are to the optimum of {base}"
 
 
 def score_name(standing: Standing) -> str:
@@ -56,10 +72,11 @@ def headline(plan: Plan, settings: Sequence[Setting], board: Sequence[Standing])
         text = f"Of {len(board)} policies, {_listed(tied, 4)} {verb} the lowest {score_name(best)}, {score}"
     text += f" times the optimum of {base_fleets(settings) if len(settings) == 1 else 'the base fleet'}"
     if (augmentation := settings[0].augmentation) != "1":
-        text += f", using {used_fleets(settings)}" if len(settings) == 1 else f", at augmentation {augmentation}"
+        used = _fleets(case.fleet for setting in settings for case in setting.cases)
+        text += f", using {used}" if used else f", at augmentation {augmentation}"
     text += f", over {len(settings)} fleets." if len(settings) > 1 else "."
     if len(tied) == 1 and len(board) > 1:
-        interval = None if best.is_pooled else best.against(board[1]).interval
+        interval = best.against(board[1]).interval
         doubt = ", a difference that may be chance" if interval and interval.high >= 0 else ""
         text += f" Next is {board[1].contender.name} with {span(*board[1].score)}{doubt}."
     has_defaults = any(each.contender.optional for each in board)
@@ -75,8 +92,8 @@ def what_was_run(results: Results) -> dict[str, str]:
     plan = results.plan
     cases = [case for setting in plan.settings for case in setting.cases]
     facts = {"Requests": _requests(plan)}
-    fleets = [base_fleets([setting]) for setting in plan.with_augmentation(plan.augmentations[0])]
-    facts["Base fleet"] = f"{'; '.join(fleets)}. COUNT@WEIGHT is so many servers that cost WEIGHT to move."
+    legend = "COUNT@WEIGHT is so many servers that cost WEIGHT to move."
+    facts["Base fleet"] = f"{all_base_fleets(plan.with_augmentation(plan.augmentations[0]))}. {legend}"
     facts["The policies' servers"] = " ".join(_servers(plan.with_augmentation(each)) for each in plan.augmentations)
     optima = [results.optimum(job) for job in {case.optimum.key: case.optimum for case in cases}.values()]
     gaps = [each.upper / each.lower - 1 if each.lower else float("inf") for each in optima if not each.is_exact]
@@ -93,8 +110,12 @@ def what_was_run(results: Results) -> dict[str, str]:
     names = [f"{each.name} is {each.resolved}" for each in plan.contenders if each.name != each.resolved]
     if names:
         facts["Names"] = f"{'; '.join(names)}."
-    if not all(each.deterministic for each in plan.contenders):
-        facts["Seeds"] = f"{len(plan.seeds)} on each instance for a randomised policy, whose cost is thus an estimate."
+    ran = {each for setting in plan.settings for each in results.complete([setting])}
+    if randomised := [each.name for each in plan.contenders if each in ran and not each.deterministic]:
+        facts["Seeds"] = (
+            f"{len(plan.seeds)} on each instance for {_listed(randomised)}. The cost of such a randomised "
+            "policy is an estimate: its mean over the seeds."
+        )
     return facts
 
 
@@ -105,7 +126,7 @@ def _requests(plan: Plan) -> str:
         shortest, longest = min(map(len, instances)), max(map(len, instances))
         length = f"{shortest:,} to " * (shortest != longest) + counted(longest, "request")
         if origin in (TRACE_FILES, INSTANCE_FILES):
-            names = _listed([instance.name for instance in instances], _MOST_NAMES)
+            names = _listed([instance.name for instance in instances])
             parts.append(f"{counted(len(instances), origin.removesuffix('s'))} of {length}: {names}")
         else:
             parts.append(f"{counted(len(instances), 'instance')} of {length} from {origin}")
@@ -115,17 +136,19 @@ def _requests(plan: Plan) -> str:
 def _servers(settings: Sequence[Setting]) -> str:
     if (augmentation := settings[0].augmentation) == "1":
         return "Augmentation 1: the base fleet."
-    if len(fleets := {case.fleet for setting in settings for case in setting.cases}) <= 3:
-        return f"Augmentation {augmentation}: {used_fleets(settings)}."
+    fleets = [case.fleet for setting in settings for case in setting.cases]
+    if names := _fleets(fleets):
+        return f"Augmentation {augmentation}: {names}."
     factors = sorted({2 * fleet.num_classes for fleet in fleets}) if augmentation == "paper" else [augmentation]
     return f"Augmentation {augmentation}: {' or '.join(map(str, factors))} times the base fleet."
 
 
 def _fleets(fleets: Iterable[Fleet]) -> str:
+    """Their names, or nothing if they are too many to name."""
     distinct = list(dict.fromkeys(map(str, fleets)))
-    return " or ".join(distinct) if len(distinct) <= 3 else f"{len(distinct)} different fleets"
+    return " or ".join(distinct) if len(distinct) <= 2 else ""
 
 
-def _listed(names: Sequence[str], most: int) -> str:
+def _listed(names: Sequence[str], most: int = _MOST_NAMES) -> str:
     shown = list(names) if len(names) <= most else [*names[: most - 1], f"{len(names) - most + 1} more"]
     return " and ".join(filter(None, [", ".join(shown[:-1]), shown[-1]]))

@@ -192,6 +192,17 @@ def test_labels_references_and_unfinished_runs(program, tmp_path, monkeypatch):
     assert table_row(tmp_path / "out", "More measures", "mine")["vs old"] == f"{difference:+.3f}"
 
 
+@pytest.mark.usefixtures("without_page")
+def test_a_default_comparison_leaves_out_what_refuses_a_large_fleet(program, tmp_path):
+    kept = ("primal-dual", "lru")
+    skips = [part for name in baselines.POLICIES if name not in kept for part in ("--skip", name)]
+    source = ("--workload", "zipf:length=50", "--instances", 1, "--fleet", "100000@1")
+    status, output, _ = program(main, "run", *source, *skips, "--out", tmp_path)
+    assert (status, [row["policy"] for row in rows(tmp_path)]) == (0, ["lru"])
+    assert "Left out at augmentation paper: primal-dual" in output
+    assert "a server for every point of 1 of 1 instance" in output
+
+
 def test_a_long_wait_is_named_with_its_way_out(capsys):
     (case,) = plan_for([Instance("abc", "1@2,1@1", name="x")], ["baselines"]).settings[0].cases
     quick, slow = list(case.runs.values())[1][0], list(case.runs.values())[2][0]
@@ -205,7 +216,7 @@ def test_a_long_wait_is_named_with_its_way_out(capsys):
     waiting.tick(10)
     first, second = capsys.readouterr().err.splitlines()
     assert re.fullmatch(rf"Waiting for {slow.subject}: 11 s so far.* --skip {slow.subject} leaves it out.", first)
-    assert re.fullmatch(r"Waiting for the optimum: .* on x with 1@2,1@1, gap 2.00%.*--time-limit.*", second)
+    assert re.fullmatch(r"Waiting for the optimum: .* on x with 1@2,1@1, gap 2.00% .*--time-limit.*", second)
 
 
 def test_printed_bounds_still_hold():

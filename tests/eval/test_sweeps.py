@@ -91,29 +91,32 @@ def test_the_denominator_after_a_warmup_is_the_growth_of_the_optimum(instance, w
     if warmup:
         beginning = Instance(instance.requests[:warmup], instance.fleet, as_ids(instance.initial))
         growth -= baselines.exact_optimum(beginning, method="dp").cost
-    optimum, _ = find_optimum(instance, warmup, Effort(0.002, time_limit))
+    optimum = find_optimum(instance, warmup, Effort(0.002, time_limit)).optimum
     assert optimum.lower - 1e-9 <= growth <= optimum.upper + 1e-9
     assert optimum.is_exact or time_limit == 0
 
 
 def test_small_optima_are_exact_even_where_the_lp_is_not():
     fractional = [each for each in REFERENCES if each["lp"] < each["optimum"]]
-    found = [find_optimum(reference_instance(each), 0, Effort(0.002, None))[0] for each in fractional]
+    found = [find_optimum(reference_instance(each), 0, Effort(0.002, None)).optimum for each in fractional]
     assert [(each.lower, each.upper) for each in found] == [(each["optimum"],) * 2 for each in fractional]
     gap = make_workload("gap-two-class:weight=100,sweeps=100,repeats=6").instance()
-    optimum, schedule = find_optimum(gap, 0, Effort(1000, None))
+    optimum, schedule, _ = find_optimum(gap, 0, Effort(1000, None))
     assert (optimum.lower, optimum.upper, schedule.cost, optimum.method) == (911, 911, 911, "dp")
 
 
 @pytest.mark.usefixtures("without_page")
 def test_gap_and_time_limit_reach_the_bracket(program, tmp_path):
-    source = ("run", "--workload", "zipf:length=6000", "--instances", 1, *LRU, "--skip", "lp-rounding")
+    source = ("run", "--workload", "zipf:length=6000", "--instances", 1, *LRU)
     status, output, _ = program(main, *source, "--time-limit", 0, "--out", tmp_path)
     (hurried,) = rows(tmp_path, "offline.csv")
     assert (status, hurried["stopped"], "--time-limit ended 1 bracket" in output) == (0, "time limit", True)
+    assert hurried["fractional_source"] == "schedule"
     assert program(main, *source, "--gap", 0.1, "--out", tmp_path)[0] == 2
     status, output, _ = program(main, *source, "--gap", 0.1, "--out", tmp_path, "--overwrite")
     (row,) = rows(tmp_path, "offline.csv")
     estimate = baselines.estimate_optimum(make_workload("zipf:length=6000").instance(), gap=0.1)
-    assert (float(row["lower"]), float(row["upper"]), row["rounded"]) == (estimate.lower, estimate.upper, "")
+    expected = {"lower": estimate.lower, "upper": estimate.upper, "rounded": estimate.rounded.cost}
+    assert {name: float(row[name]) for name in expected} == expected
+    assert (estimate.method, float(row["fractional_cost"])) == ("lagrangian", estimate.rounded.fractional_cost)
     assert (status, "Reusing 1 finished rows of 2" in output) == (0, True)

@@ -1,0 +1,94 @@
+"""Tables that fit a page, and charts in which many policies can be told apart."""
+
+import re
+import shutil
+import subprocess
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from eval.comparison.contenders import Contender
+from eval.comparison.statistics import Standing
+from eval.report.curves import Chart, draw_by_rank
+from eval.report.figures import ratio_bars
+from eval.report.latex import latex_file
+from eval.report.tables import Table
+from eval.report.wording import headline
+from tests.eval.comparisons import plan_for
+from wk_env import Instance
+
+
+def contender(name):
+    return Contender(name, name, name, (), deterministic=True, optional=False, is_unfinished_run=False)
+
+
+def standing(name, costs):
+    lower, upper = np.full((2, len(costs), 1), [[[8]], [[10]]])
+    return Standing(contender(name), np.reshape(costs, (-1, 1, 1)), lower, upper, lower, upper)
+
+
+@pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex with booktabs")
+def test_latex_tables_compile_and_fit_an_article(tmp_path):
+    names = [
+        "runs/" * 20,
+        "W" * 70,
+        "m" * 70,
+        "[*] --x_1 & 5% #$^~\\{}<|>",
+        "é中ℓε≤",
+        "w-tinylfu",
+        "@" * 40,
+        "bdhknpquvxy" * 9,
+    ]
+    wide = Table(
+        "Ratios with " + "10@2.5," * 30, ["instance", *names * 3], [[name, *["10.001–10.002"] * 24] for name in names]
+    )
+    long = Table("Long", ["a", "b", "c"], [[name, name, "[-10.123, +10.456]"] for name in names * 12], text_columns=2)
+    narrow = Table("Many columns", ["policy", *["0.5%"] * 40], [["lru", *["1.000"] * 40]])
+    (tmp_path / "table.tex").write_text(latex_file(each.latex() for each in (wide, long, *[narrow] * 15)), "utf-8")
+    (tmp_path / "a.tex").write_text(
+        r"\documentclass{article}\usepackage{booktabs}\begin{document}\input{table}\end{document}"
+    )
+    result = subprocess.run(["pdflatex", "-interaction=nonstopmode", "a.tex"], cwd=tmp_path, capture_output=True)
+    assert (result.returncode, re.findall(rb"Overfull.*|Float too large.*", result.stdout)) == (0, [])
+
+
+@given(st.integers(1, 100), st.integers(1, 30))
+def test_a_latex_table_that_is_split_keeps_each_cell_beside_its_row_and_under_its_heading(height, width):
+    rows = [[f"r{i}", *(f"r{i}c{j}" for j in range(width))] for i in range(height)]
+    found = []
+    for part in Table("Title", ["name", *(f"c{j}" for j in range(width))], rows).latex().split("\\toprule\n")[1:]:
+        header, *lines = (line.split(" & ") for line in re.findall(r"(.*) \\\\\n", part))
+        assert all(line[1:] == [line[0] + heading for heading in header[1:]] for line in lines)
+        found += [cell for line in lines for cell in line[1:]]
+    assert sorted(found) == sorted(cell for row in rows for cell in row[1:])
+
+
+def test_each_of_many_policies_has_a_look_of_its_own_in_one_chart():
+    ranking = [contender(f"policy {number}") for number in range(23)]
+    chart = Chart(np.arange(3), {each: np.arange(3.0) + len(each.name) for each in ranking}, {}, "x", "y")
+    legends = [figure.legends[0] for figure in draw_by_rank(chart, ranking)]
+    assert [text.get_text() for legend in legends for text in legend.texts] == [each.name for each in ranking]
+    for lines in (legend.legend_handles for legend in legends):
+        assert len({line.get_color() for line in lines}) == len({line.get_marker() for line in lines}) == len(lines)
+
+
+def test_bars_show_the_bracket_and_the_interval():
+    board = [standing("a", [8, 12, 10]), standing("b", [16, 20, 24])]
+    (axes,) = ratio_bars(board).axes
+    assert [bar.get_width() for bar in axes.patches] == pytest.approx([1.25, 2.5, 1, 2])
+    assert [tuple(line.get_xdata()) for line in axes.lines[:2]] == [each.interval for each in board]
+
+
+@pytest.mark.parametrize(
+    ("costs", "expected"),
+    [
+        ([13, 15, 17], "a has the lowest mean ratio, 1.000–1.250 .* Next is b with 1.500–1.875.$"),
+        ([20, 8, 17], "Next is b with 1.500–1.875, a difference that may be chance.$"),
+        ([8, 10, 12], "a and b share the lowest .* the optimum of 1@1, using 2@1.$"),
+    ],
+)
+def test_the_headline_claims_no_more_than_the_rows_show(costs, expected):
+    plan = plan_for([Instance("ab", "1@1")] * 3, ["lru"])
+    assert re.search(expected, headline(plan, plan.settings, [standing("a", [8, 10, 12]), standing("b", costs)]))
