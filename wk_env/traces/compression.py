@@ -15,7 +15,7 @@ import zstandard
 
 from wk_env.traces.errors import TraceError
 
-CHUNK = 1 << 20
+CHUNK = 1 << 19
 _PIECE = 2048  # Small pieces bound what a decompressor that takes no limit can expand one to.
 
 

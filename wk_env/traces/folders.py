@@ -57,7 +57,7 @@ def find_with_notes(paths: Iterable[PathLike]) -> list[Found]:
 
 
 def _in_folder(folder: Path) -> list[Found]:
-    traces, skipped = [], []
+    traces, skipped = list[Path](), list[Path]()
     for file in sorted(folder.rglob("*")):
         parts = file.relative_to(folder).parts
         if any(part.startswith(".") or part == "__MACOSX" for part in parts):

@@ -13,6 +13,7 @@ _UNMISTAKABLE = (
     (rb"version https://git-lfs", "a Git LFS pointer, not the data", "Fetch the data with: git lfs pull"),
     (rb"/annex/objects/", "a git-annex pointer, not the data", "Fetch the data with: git annex get"),
     (rb"(?i:\s*<(!doctype html|html))", "a web page, perhaps of a failed download", "Download the raw file"),
+    (rb"\s*```", "a Markdown code block", "Remove the lines with ```"),
     (rb"\s*<\?xml", "XML", f"Convert it {_PIPE}"),
     (rb".{257}ustar[\0 ]", "a tar archive", "Unpack it with tar -xf, and give the folder or a file in it"),
     (

@@ -28,7 +28,7 @@ class Ids(NamedTuple):
     @classmethod
     def of_integers(cls, integers: np.ndarray) -> "Ids":
         """Negative numbers wrap around, which keeps them distinct."""
-        nowhere = np.zeros(len(integers), np.int64)
+        nowhere = np.empty(len(integers), np.int64)  # never read
         return cls(integers.astype(np.uint64), np.full(len(integers), NUMBER, np.uint8), _NO_TEXT, nowhere, nowhere)
 
     @classmethod
@@ -146,11 +146,11 @@ def _as_number(text: np.ndarray, start: int, end: int) -> tuple[bool, np.uint64]
 
 
 @inlined
-def _is_exact(value: np.uint64, first_digit: int, digits: int) -> bool:
+def _is_exact(value: np.uint64, first_digit: int, digits: int | np.int64) -> bool:
     """Whether printing the value gives back the digits that it was parsed from."""
     if digits == 20:  # A number that starts with 1 has overflowed exactly if it came out smaller than 10^19.
         return bool(first_digit == ord("1") and value >= np.uint64(10**19))
-    return digits == 1 or (1 < digits < 20 and first_digit != ord("0"))
+    return bool(digits == 1 or (1 < digits < 20 and first_digit != ord("0")))
 
 
 @inlined

@@ -16,20 +16,21 @@ from wk_env.traces.ids import EMPTY, LONG_TEXT, Ids
 # A free slot's kind is EMPTY. Alignment keeps each slot within one line of the processor's cache.
 _SLOT = np.dtype([("code", np.uint64), ("label", np.int32), ("kind", np.uint8)], align=True)
 _LOOKAHEAD = 24  # A slot arrives from memory in about the time that so many requests take.
+_MOST_IN_INT32 = 2**31 - 1
 
 
 class LongTexts(NamedTuple):
     """The text of label i is `text[bounds[i]:bounds[i + 1]]`. It is empty for the other kinds of id."""
 
     text: np.ndarray  # uint8
-    bounds: np.ndarray  # int64
+    bounds: np.ndarray  # int32, or int64 once the text needs it
 
 
 class Interner:
     def __init__(self) -> None:
         self._count = 0
         self._table = np.zeros(2, _SLOT)
-        self._long = LongTexts(np.empty(0, np.uint8), np.zeros(1, np.int64))
+        self._long = LongTexts(np.empty(0, np.uint8), np.zeros(1, np.int32))
 
     def label(self, ids: Ids) -> np.ndarray:
         """No id may be empty."""
@@ -41,7 +42,9 @@ class Interner:
         if (is_long := ids.kinds == LONG_TEXT).any():
             # Repeated rows share one span of the text, so no more than the whole text can be new.
             new_bytes = min((ids.ends - ids.starts)[is_long].sum(), len(ids.text))
-            _reserve(self._long.text, self._long.bounds[self._count] + new_bytes)
+            _reserve(self._long.text, int(self._long.bounds[self._count]) + int(new_bytes))
+            if len(self._long.text) > _MOST_IN_INT32:
+                self._long = self._long._replace(bounds=self._long.bounds.astype(np.int64, copy=False))
         labels = np.empty(ids.size, np.int32)
         self._count = _intern(self._table, self._long, self._count, ids, labels)
         return labels
@@ -49,7 +52,7 @@ class Interner:
 
 def _reserve(array: np.ndarray, size: int) -> None:
     if size > len(array):
-        array.resize(size + size // 8, refcheck=False)  # In place, so that memory does not briefly double.
+        array.resize(size + size // 16, refcheck=False)  # In place, so that memory does not briefly double.
 
 
 @compiled_in_place
@@ -109,7 +112,8 @@ def _move_slots(smaller: np.ndarray, table: np.ndarray) -> None:
 
 @inlined
 def _home(code: np.uint64, table: np.ndarray) -> np.uint64:
-    return scramble(code) & np.uint64(len(table) - 1)
+    """The hash's high bits choose the slot, so that moving to a larger table writes it from front to back."""
+    return (scramble(code) >> np.uint64(32)) * np.uint64(len(table)) >> np.uint64(32)
 
 
 @inlined

@@ -162,9 +162,10 @@ def _id_column(first: Row, others: list[Row], options: ReadOptions) -> int:
     filled = [index for index in range(len(first)) if _cells([first, *others], index)]
     if options.header is not False and len(filled) > 1 and _is_pandas_header(first, others):
         filled.remove(0)
+    other_way = _WHOLE_LINES if others else ". If they are all ids, put each on a line of its own"
     if options.header is False and len(filled) > 1:
-        raise unclear_column(first, _WHOLE_LINES)
-    return guess_id_column(first, filled, lambda index: _cells(others, index), _WHOLE_LINES)
+        raise unclear_column(first, other_way)
+    return guess_id_column(first, filled, lambda index: _cells(others, index), other_way)
 
 
 def _count_column(first: Row, options: ReadOptions, id_column: int) -> int:

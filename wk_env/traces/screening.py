@@ -15,7 +15,7 @@ _PLACEHOLDERS = [each.encode() for each in (*MISSING_VALUES, MARKER)]
 _FLOAT = re.compile(rb"-?\d(?:[.,](?P<decimals>\d+))?(?:[eE]\+|(?<=\d\d)[eE])(?P<exponent>\d\d)|-?\d+\.0")
 _SAMPLE = 1000
 
-Fault = tuple[int, str]  # the index of an id, and what is wrong with it
+Fault = tuple[np.intp, str]  # the index of an id, and what is wrong with it
 
 
 def screened(batches: Iterator[Batch], source: Source) -> Iterator[Batch]:
@@ -79,7 +79,7 @@ def _note_strays(batch: Batch, source: Source, among_numbers: bool) -> None:
     if among_numbers:
         strays, why = (ids.kinds != NUMBER) & ~np.isin(first, list(b"0123456789+-.")), "the other ids are numbers"
     else:
-        strays, why = first == ord("#"), "it may be a comment"
+        strays, why = np.isin(first, list(b'#"')), "it may be a comment or a broken line"
     if strays.any() and (among_numbers or not strays.all()):
         index = strays.argmax()
         source.note("stray", f"{ids.quoted(index)} on {batch.place(index)} counts as a request, although {why}")

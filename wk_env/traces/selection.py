@@ -22,12 +22,13 @@ _SAMPLING_SALT = np.uint64(0x9E3779B97F4A7C15)  # Without it, the id 0 would be 
 
 def selected_ids(contents: Contents, source: Source, options: ReadOptions) -> Iterator[Ids]:
     batches = _expanded(screened(contents.batches, source), contents.counts_are_runs, source, options)
+    ids: Iterator[Ids]
     if options.block_size is None or contents.is_grouped:
         ids = (batch.ids for batch in batches)
     else:
         ids = _blocks(batches, options.block_size, source)
     if options.sample is not None and options.sample < 1:
-        ids = (each.take(scramble(each.codes + _SAMPLING_SALT) < np.uint64(options.sample * 2**64)) for each in ids)
+        ids = (_sampled(each, options.sample) for each in ids)
     return _window(ids, options)
 
 
@@ -121,6 +122,11 @@ def whole_numbers(cells: Ids, batch: Batch, what: str, *, hexadecimal: bool = Fa
             )
         values[index] = value
     return values
+
+
+def _sampled(ids: Ids, share: float) -> Ids:
+    hashes = np.asarray(scramble(ids.codes + _SAMPLING_SALT))  # type: ignore[arg-type]
+    return ids.take(hashes < np.uint64(float(share) * 2**64))
 
 
 def _window(batches: Iterator[Ids], options: ReadOptions) -> Iterator[Ids]:

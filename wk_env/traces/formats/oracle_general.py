@@ -16,7 +16,7 @@ RECORDS = {
     "oracleGeneralOpNS": np.dtype([*_COMMON_FIELDS, ("operation", "u1"), ("namespace", "<u2"), ("next_access", "<i8")]),
 }
 _NEVER = (-1, 2**63 - 1)
-_SAMPLE = 2000
+_SAMPLE = 500
 
 
 def detect(source: Source, options: ReadOptions) -> bool:
