@@ -133,7 +133,7 @@ def test_a_quoted_field_may_span_lines_and_chunks(read, monkeypatch, chunk):
         ("#b1\n#a1\n#b1\n", {}, [0, 1, 0], None),
         ("# 7\n8\n8\n", {"header": False}, [0, 1, 1], "counts as a request"),
         ("a1\n#todo\nb1\na1\n", {}, [0, 1, 2, 0], "may be a comment"),
-        ('key\n"a\nb"\nc\n', {}, [0, 1, 2], "a broken line"),
+        ('key\n"a\nb"\nc\n', {}, [0, 1, 2], "line 2 opens a quote"),
         ("7\n8\n7\nEND\n", {}, [0, 1, 0, 2], "'END' on line 4"),
         ("k7\nNA\nk7\n", {"header": False}, [0, 1, 0], "not as a missing value"),
         ("1.23457E+11\n7\n", {}, [0, 1], "looks rounded"),
@@ -190,6 +190,11 @@ def test_other_formats_are_named_and_not_called_damaged(read, content, name):
         with pytest.raises(InputError, match=name) as error:
             read(file, content)
         assert "damaged" not in str(error.value).partition(": ")[2]
+
+
+@pytest.mark.parametrize("format", ["<u2", ">u2", "<i4", "u1"])
+def test_raw_ids_may_look_like_text(read, format):
+    assert read("a", np.array([10, 10, 65, 10, 66]).astype(format).tobytes(), format=format) == [0, 0, 1, 0, 2]
 
 
 def test_parquet_columns(read, monkeypatch):

@@ -1,5 +1,6 @@
 """The ids of binary formats, which come as arrays."""
 
+import re
 from collections.abc import Iterator
 
 import numpy as np
@@ -16,7 +17,7 @@ ID_KINDS = "iufSU"
 
 
 def check_binary(source: Source, format: str) -> None:
-    if source.is_text and source.text_head.isascii() and source.head.count(b"\n") >= 2:
+    if re.fullmatch(rb"[\t\r\n -~]*", start := source.head[:4096]) and start.count(b"\n") >= 2:
         raise TraceError(f"it is text, and the format {format} is binary. Leave --format out")
 
 

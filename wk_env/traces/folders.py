@@ -81,7 +81,7 @@ def _is_side_file(file: Path) -> bool:
     if suffix == ".npz":  # A saved instance may have any name.
         return False
     is_backup = name.endswith("~") or name.startswith("~$")
-    is_named_so = file.stem.lower() in _SIDE_NAMES or name.startswith(("readme", "license")) or suffix in _SIDE_SUFFIXES
+    is_named_so = file.stem.lower() in _SIDE_NAMES or name.startswith("readme") or suffix in _SIDE_SUFFIXES
     return is_backup or is_named_so or (suffix == ".json" and _is_one_object(file))
 
 

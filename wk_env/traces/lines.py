@@ -26,6 +26,8 @@ def _requests_only(batch: Batch, source: Source, layout: Layout) -> Batch:
         if found.any():
             source.note_skipped(what, batch.places[int(found.argmax())])
             dropped |= found
+    for index in np.flatnonzero((ids.byte_at(ids.starts) == ord('"')) & (ids.kinds != EMPTY))[:1]:
+        source.note("open quote", f"{batch.place(index)} opens a quote and does not close it, but counts as a request")
     return batch.take(~dropped) if dropped.any() else batch
 
 

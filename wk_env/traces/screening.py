@@ -79,7 +79,7 @@ def _note_strays(batch: Batch, source: Source, among_numbers: bool) -> None:
     if among_numbers:
         strays, why = (ids.kinds != NUMBER) & ~np.isin(first, list(b"0123456789+-.")), "the other ids are numbers"
     else:
-        strays, why = np.isin(first, list(b'#"')), "it may be a comment or a broken line"
+        strays, why = first == ord("#"), "it may be a comment"
     if strays.any() and (among_numbers or not strays.all()):
         index = strays.argmax()
         source.note("stray", f"{ids.quoted(index)} on {batch.place(index)} counts as a request, although {why}")

@@ -125,7 +125,7 @@ def whole_numbers(cells: Ids, batch: Batch, what: str, *, hexadecimal: bool = Fa
 
 
 def _sampled(ids: Ids, share: float) -> Ids:
-    hashes = np.asarray(scramble(ids.codes + _SAMPLING_SALT))  # type: ignore[arg-type]
+    hashes = np.asarray(scramble(ids.codes + _SAMPLING_SALT))
     return ids.take(hashes < np.uint64(float(share) * 2**64))
 
 

@@ -156,7 +156,9 @@ class Source:
         """Whether it starts as text. Zero bytes further on are then damage, and no sign of another format."""
         start = _as_text(self.head[:4096])
         controls = _CONTROL_CHARACTERS.search(start)
-        if controls is None or (start.count(b"\n", 0, controls.start()) >= 2 and start[: controls.start()].isascii()):
+        if controls is None:
+            return True
+        if (before := start[: controls.start()]).isascii() and len(before[: before.rfind(b"\n") + 1].split()) >= 2:
             return True
         return b"\0" not in start and len(_CONTROL_CHARACTERS.findall(start)) < 0.05 * len(start)
 

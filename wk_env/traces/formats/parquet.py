@@ -26,7 +26,7 @@ def read(source: Source, options: ReadOptions) -> Contents:
     if not source.head.startswith(b"PAR1"):
         raise TraceError("it does not start as a Parquet file does. Leave --format out")
     try:
-        import pyarrow.parquet
+        import pyarrow.parquet  # type: ignore[import-untyped]
     except ImportError:
         raise TraceError("it is Parquet, which needs the 'parquet' extra: pip install 'wk-env[parquet]'") from None
     with _arrow_errors():
@@ -64,7 +64,7 @@ def _id_column(file: Any, names: list[str], options: ReadOptions) -> int:
 
 
 def _batches(file: Any, id_name: str, count_name: str | None) -> Iterator[Batch]:
-    import pyarrow.compute
+    import pyarrow.compute  # type: ignore[import-untyped]
 
     done = 0
     with _arrow_errors():
