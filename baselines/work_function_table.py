@@ -5,6 +5,7 @@ After a request for r, w(X) stays if X holds r, and otherwise becomes the least 
 server's weight. The minimum of w is the exact optimum.
 """
 
+import copy
 import functools
 import itertools
 import math
@@ -43,6 +44,12 @@ class WorkFunction:
             stay = sum(np.minimum((table.members == at).sum(axis=1), start.count(at)) for at in set(start))
             values = np.add.outer(values, weight * (len(start) - stay))
         self.values = values.ravel()
+
+    def __deepcopy__(self, memo: dict[int, object]) -> "WorkFunction":
+        """Only the values ever change, so copies share the tables."""
+        twin = copy.copy(self)
+        twin.values = self.values.copy()
+        return twin
 
     def serve(self, requests: np.ndarray) -> None:
         _update(self._space, self.values, requests.astype(np.int64) + 1)

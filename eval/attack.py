@@ -1,21 +1,18 @@
-"""wk-eval attack: search for a policy's worst request sequence."""
+"""wk-eval attack: search for a policy's worst request sequence, and say what each figure means."""
 
-import statistics
-from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 
-import numpy as np
-
 import baselines
-from eval.report.numbers import amount
-from eval.search import climb
-from wk_env import FEATURES, PARKED, Fleet, Instance, Policy, State, rollout
-from wk_env.envs.shadow import Shadow
-from wk_env.support.errors import check_integer
+from baselines.worst_case.attack import UNUSED_SEEDS, adaptive_ratio, find_worst_sequences, is_deterministic, mean_cost
+from eval.report.numbers import amount, bound_above
+from eval.report.tables import Table
+from wk_env import Fleet, Instance, Policy, rollout
+from wk_env.support.errors import check_integer, check_number
 from wk_env.support.storage import refuse_existing
 from wk_programs.commandline import progress_bar, say
 
-_SEARCH_SEEDS, _FINAL_SEEDS = range(4), range(4, 104)
+_OPTIMAL = "optimal"
 
 
 def attack_policy(
@@ -23,67 +20,71 @@ def attack_policy(
     fleet_text: str,
     augmentation: str,
     out: Path,
+    *,
     points: int | None,
     length: int,
-    steps: int,
+    effort: float,
+    steps: int | None,
     seed: int,
-    *,
     overwrite: bool,
 ) -> None:
-    policy, base = baselines.make(name), Fleet.parse(fleet_text)
+    base = Fleet.parse(fleet_text)
     fleet = base.augment(augmentation)
     points = fleet.num_servers + 1 if points is None else check_integer("--points", points, 2)
-    check_integer("--steps", steps, 0)
+    check_integer("--length", length, 2)
+    check_number("--effort", effort, 0)
+    check_integer("--steps", steps or 0, 0)
     check_integer("--seed", seed, 0)
     if not overwrite:
         refuse_existing(out)
-    deterministic = getattr(policy, "deterministic", False)
-
-    def mean_cost(instance: Instance, seeds: range) -> float:
-        return statistics.fmean(
-            rollout(policy, instance, augmentation, s).cost for s in seeds[: 1 if deterministic else None]
-        )
-
-    starts = list(_starts(policy, base, fleet, points, check_integer("--length", length, 2), seed))
+    is_optimal = name == _OPTIMAL and not Path(name).exists()
+    game = baselines.best_online_ratio(base, points, augmentation) if is_optimal else None
+    policy = game.policy if game else baselines.make(name)
     with progress_bar() as bar:
-        task = bar.add_task("Searching", total=len(starts) + steps)
-
-        def ratio(requests: np.ndarray) -> float:
-            instance = Instance(requests, base)
-            bar.advance(task)
-            return mean_cost(instance, _SEARCH_SEEDS) / baselines.exact_optimum(instance).cost
-
-        requests, _ = climb(ratio, starts, points, steps, seed)
-    worst = Instance(requests, base, name=f"attack on {name}")
+        track = partial(bar.track, description="Searching")
+        found = find_worst_sequences(policy, base, augmentation, points, length, effort, seed, steps=steps, track=track)
+    worst = Instance(found[0][0].requests, base, name=f"attack on {name}")
     worst.save(out, overwrite=overwrite)
-    # The search favours sequences that are unlucky for its own seeds, so report on others.
-    cost, optimum = mean_cost(worst, _FINAL_SEEDS), baselines.exact_optimum(worst).cost
-    kind = (
-        "exact"
-        if deterministic
-        else f"an estimate: the mean over {len(_FINAL_SEEDS)} seeds that the search did not use"
-    )
+
+    cost, optimum = mean_cost(policy, worst, augmentation, UNUSED_SEEDS), baselines.exact_optimum(worst).cost
+    if is_deterministic(policy):
+        kind = "exact; the policy is deterministic, so it holds for oblivious and adaptive adversaries alike"
+    else:
+        kind = f"oblivious adversary; an estimate: the mean over {len(UNUSED_SEEDS)} seeds that the search did not use"
     say(f"Worst ratio found: {cost / optimum:.4f} ({kind})")
     say(f"{name} with {fleet} costs {amount(cost)}. The exact optimum of the base fleet {base} is {amount(optimum)}.")
-    say(f"Saved {len(worst):,} requests on {worst.num_points} points to {out}")
+    _note_few_misses(policy, augmentation, found)
+    if not is_deterministic(policy):
+        say(
+            f"Against an adaptive adversary, which sees the servers and requests an uncovered point: "
+            f"{adaptive_ratio(policy, base, augmentation, points, length):.4f} "
+            f"(an estimate: total cost over total optimum on {len(UNUSED_SEEDS)} seeds, each with its own sequence)"
+        )
+    if game:
+        say(
+            f"The best possible ratio on {points} points is {float(game.ratio):.4f} (exactly {game.ratio}). "
+            f"One sequence can exceed it, by an additive cost of at most {bound_above(game.additive_constant)}."
+        )
+    _table_of_methods(policy, found).print()
+    say(f"\nSaved {len(worst):,} requests on {worst.num_points} points to {out}")
 
 
-def _starts(policy: Policy, base: Fleet, fleet: Fleet, points: int, length: int, seed: int) -> Iterator[np.ndarray]:
-    lightest = fleet.counts[-1]
-    for count in sorted(
-        {min(size, points) for size in (lightest + 1, base.num_servers + 1, fleet.num_servers + 1, points)}
-    ):
-        yield np.arange(length) % count
-        yield _always_missing(policy, base, fleet, count, length)
-    yield np.random.default_rng(seed).integers(points, size=length)
+def _note_few_misses(policy: Policy, augmentation: str, found: list[tuple[Instance, float]]) -> None:
+    """A sequence of nearly all hits is a short one in disguise. Its ratio may show only the additive constant."""
+    misses = [sum(rollout(policy, instance, augmentation).moves) for instance, _ in found]
+    enough = len(found[0][0]) // 10
+    lasting = [ratio for (_, ratio), count in zip(found, misses, strict=True) if count >= enough]
+    if lasting and misses[0] < enough:
+        say(
+            f"Only {misses[0]:,} of its requests miss, so this ratio may come from a one-off cost. "
+            f"The worst ratio found with at least {enough:,} misses is {lasting[0]:.4f}."
+        )
 
 
-def _always_missing(policy: Policy, base: Fleet, fleet: Fleet, points: int, length: int) -> np.ndarray:
-    """The classic adversary: request the first point that the policy does not cover."""
-    positions = np.full(fleet.num_servers, PARKED, np.int32)
-    rows = np.zeros((fleet.num_servers, len(FEATURES)), np.float32)
-    shadow, requests = Shadow(policy, State(0, 0, -1, positions, rows, fleet, base), seed=0), []
-    for time in range(length):
-        requests.append(min(set(range(points)).difference(positions.tolist()), default=time % points))
-        positions[shadow.serve(requests[-1])[0]] = requests[-1]
-    return np.array(requests)
+def _table_of_methods(policy: Policy, found: list[tuple[Instance, float]]) -> Table:
+    worst_by_method: dict[str, float] = {}
+    for instance, ratio in found:
+        worst_by_method.setdefault(instance.name, ratio)
+    kind = "exact" if is_deterministic(policy) else "oblivious adversary; estimates from the seeds that ranked them"
+    rows = [[method, f"{ratio:.4f}"] for method, ratio in worst_by_method.items()]
+    return Table(f"The worst sequence of each method ({kind})", ["method", "ratio"], rows)

@@ -1,6 +1,7 @@
 """The commands of wk-eval."""
 
 from eval.commands.attack import attack
+from eval.commands.best_ratio import best_ratio
 from eval.commands.optimum import optimum
 from eval.commands.paper import paper
 from eval.commands.run import run
@@ -8,7 +9,7 @@ from eval.commands.speed import speed
 from wk_programs import commandline as shared
 
 app = shared.new_app("Evaluate policies for the weighted k-server problem, and bound its optimum.")
-for command in (run, optimum, paper, attack, speed):
+for command in (run, optimum, paper, attack, best_ratio, speed):
     app.command()(command)
 
 

@@ -12,8 +12,10 @@ import numpy as np
 
 from baselines.worst_case.replicas import TURN, Outcomes, Replicas, copy_row, requests_of
 from baselines.worst_case.running_optimum import Updates, update_work
-from wk_env import PARKED
+from wk_env import PARKED, Fleet
 from wk_env.support.compiled import compiled_in_place, inlined
+
+_MAX_WORK_ENTRIES = 10_000_000
 
 
 class Style(NamedTuple):
@@ -34,7 +36,7 @@ _LINE = np.dtype(
         ("cost", "f8"),
         ("optimum", "f8"),
         ("score", "f8"),
-        ("run_digest", "f8"),
+        ("run_digest", "f8"),  # a fading trace of its runs of hits
         ("digest", "f8"),  # equal for lines that have reached the same situation
     ]
 )
@@ -46,6 +48,15 @@ class _Generation(NamedTuple):
     work: np.ndarray  # float64 (lines, configurations)
 
 
+class _DigestWeights(NamedTuple):
+    """Random numbers. Different situations almost never have the same weighted sum."""
+
+    work: np.ndarray  # float64 (configurations,)
+    positions: np.ndarray  # float64 (servers, points + 1), alike within a class
+    runs: np.ndarray  # float64 (points,)
+    run_history: float
+
+
 class _Ending(NamedTuple):
     ratio: float
     depth: int
@@ -54,20 +65,23 @@ class _Ending(NamedTuple):
 
 
 def beam_search(
-    replicas: Replicas, updates: Updates, length: int, style: Style, rng: np.random.Generator, policy_seed: int
+    replicas: Replicas, fleet: Fleet, updates: Updates, length: int, style: Style, rng: np.random.Generator
 ) -> list[np.ndarray]:
     """The worst sequence that goes on to the end, and the worst of all. The last request is repeated to fill them."""
     points, configurations = len(updates.missing), len(updates.start)
-    room = style.width * (style.runs + 1) * points
+    branches = (style.runs + 1) * points
+    width = max(1, min(style.width, _MAX_WORK_ENTRIES // (branches * configurations)))
+    room = width * branches
     old, new = (
         _Generation(np.zeros(room, TURN), np.zeros(room, _LINE), np.empty((room, configurations))) for _ in range(2)
     )
-    replicas.restart(policy_seed)
+    replicas.restart(seed=0)
     outcomes = replicas.play(old.turns[:1])
     old.work[0] = updates.start
     update_work(updates, old.work[0], 0)
     old.lines["length"], old.lines["points_seen"], old.lines["cost"] = 1, 1, outcomes.costs[0]
-    digest_weights = rng.random(configurations), rng.random((outcomes.positions.shape[1], points + 1))
+    by_position = rng.random((fleet.num_classes, points + 1))[fleet.server_classes]
+    digest_weights = _DigestWeights(rng.random(configurations), by_position, 1 + rng.random(points), rng.random())
     kept = np.zeros(1, np.int64)
     trail = [(old.turns[:1].copy(), np.zeros(1, np.int32))]
     worst = _Ending(outcomes.costs[0] / old.work[0].min(), 0, 0, old.turns[0].copy())
@@ -78,11 +92,11 @@ def beam_search(
         if count == 0:  # The policy covers every point.
             break
         outcomes = replicas.play(new.turns[:count])
-        best, best_finished = _rate(old, new, outcomes, updates, style, length, *digest_weights)
+        best, best_finished = _rate(old, new, outcomes, updates, style, length, digest_weights)
         worst = _worse_of(worst, new, best, len(trail))
         worst_finished = _worse_of(worst_finished, new, best_finished, len(trail))
-        order = new.lines["score"][:count].argsort()
-        kept = order[: _keep_distinct(new.lines, order, style.width, length)]
+        order = np.argsort(-new.lines["score"][:count], kind="stable")
+        kept = order[: _keep_distinct(new.lines, order, width, length)]
         trail.append((new.turns.take(kept), new.lines["parent"][kept]))
         old, new = new, old
     return [_requests_up_to(ending, trail, length) for ending in (worst_finished, worst)]
@@ -159,8 +173,7 @@ def _rate(
     updates: Updates,
     style: Style,
     length: int,
-    work_weights: np.ndarray,
-    position_weights: np.ndarray,
+    digest_weights: _DigestWeights,
 ) -> tuple[int, int]:
     """Fill in the new lines. Return the one of largest ratio, and the same among those at full length, or -1."""
     best, best_finished, best_ratio, best_finished_ratio = -1, -1, 0.0, 0.0
@@ -178,17 +191,17 @@ def _rate(
         for value in work:
             least, total = value if value < least else least, total + value
         for configuration in range(len(work)):
-            digest += (work[configuration] - least) * work_weights[configuration]
+            digest += (work[configuration] - least) * digest_weights.work[configuration]
         digest /= updates.weights[-1]
         for server in range(outcomes.positions.shape[1]):
-            digest += position_weights[server, outcomes.positions[index, server]]
+            digest += digest_weights.positions[server, outcomes.positions[index, server]]
         line.length, line.points_seen = before.length + turn.hits + 1, max(before.points_seen, turn.request + 1)
         line.cost, line.optimum = before.cost + outcomes.costs[index], least
         outlook = least + style.foresight * (total / len(work) - least)
-        line.score = -(line.cost - style.ratio * outlook - style.request_price * line.length)
-        run = np.log1p(turn.hits) * (work_weights[0] + turn.hit_points[0])
+        line.score = line.cost - style.ratio * outlook - style.request_price * line.length
+        run = np.log1p(turn.hits) * digest_weights.runs[turn.hit_points[0]]
         line.run_digest = style.run_memory * (before.run_digest + run)
-        line.digest = digest + np.floor(line.run_digest) * work_weights[1]
+        line.digest = digest + np.floor(line.run_digest) * digest_weights.run_history
         ratio = line.cost / least
         if ratio > best_ratio:
             best, best_ratio = index, ratio

@@ -17,8 +17,22 @@ def climb_periodic(
     score: Score, periods: Iterable[np.ndarray], points: int, length: int, steps: int, seed: int
 ) -> np.ndarray:
     """Like `climb`, among sequences that repeat one period. A change to the period counts in every repetition."""
-    period, _ = _climb(lambda each: score(np.resize(each, length)), periods, _mutate_period, points, steps, seed)
+
+    def change(period: np.ndarray, points: int, rng: np.random.Generator) -> np.ndarray:
+        return _mutate_period(period, points, rng)[:length]  # What lies beyond does not count, so it could grow freely.
+
+    period, _ = _climb(lambda each: score(np.resize(each, length)), periods, change, points, steps, seed)
     return np.resize(period, length)
+
+
+def random_period(points: int, longest_loop: int, rng: np.random.Generator) -> np.ndarray:
+    """A few stretches, each of which loops over a few points."""
+    sizes = rng.integers(1, longest_loop ** rng.uniform(0.5, 1) + 1, rng.integers(2, 5))
+    return np.concatenate([_random_loop(points, size, rng) for size in sizes])
+
+
+def _random_loop(points: int, size: int, rng: np.random.Generator) -> np.ndarray:
+    return np.resize(rng.permutation(points)[: rng.integers(1, points) + 1], size)
 
 
 def _climb(
@@ -37,8 +51,7 @@ def _mutate_period(period: np.ndarray, points: int, rng: np.random.Generator) ->
     place, size = int(rng.integers(len(period))), int((len(period) + 1) ** rng.random())
     match rng.integers(6):
         case 0:  # Insert a loop over a few points.
-            loop = rng.permutation(points)[: rng.integers(1, points) + 1]
-            return np.insert(period, place, np.resize(loop, size))
+            return np.insert(period, place, _random_loop(points, size, rng))
         case 1:  # Dwell on a request.
             return np.insert(period, place, np.full(size, period[place]))
         case 2:  # Repeat a stretch.
@@ -59,7 +72,7 @@ def _mutate(requests: np.ndarray, points: int, rng: np.random.Generator) -> np.n
         case 0:
             changed[start] = rng.integers(points)
         case 1:  # Loop over a few points.
-            changed[start:stop] = np.resize(rng.permutation(points)[: rng.integers(1, points) + 1], stop - start)
+            changed[start:stop] = _random_loop(points, stop - start, rng)
         case 2:  # Repeat a stretch.
             changed = np.concatenate([changed[:stop], changed[start:]])[:length]
         case 3:  # Drop a stretch, and start over at the end.

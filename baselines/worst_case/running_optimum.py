@@ -41,6 +41,15 @@ def optimum_of(updates: Updates, requests: np.ndarray) -> float:
     return float(work.min())
 
 
+def prefix_optima(updates: Updates, requests: np.ndarray) -> np.ndarray:
+    """The optimum after each request."""
+    work, optima = updates.start.copy(), np.empty(len(requests))
+    for time, request in enumerate(requests.astype(np.int32)[:, None]):
+        _serve_all(updates, work, request)
+        optima[time] = work.min()
+    return optima
+
+
 @compiled_in_place
 def update_work(updates: Updates, work: np.ndarray, request: int) -> None:
     # In place, because the values that are read belong to configurations that hold the request, and those stay.

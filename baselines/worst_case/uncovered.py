@@ -1,14 +1,19 @@
-"""The classic adaptive adversary: always request a point that the policy does not cover."""
+"""Adaptive adversaries that request a point which the policy does not cover.
+
+The classic one does nothing else. One with *lures* also plays runs of hits, which cost the policy nothing but can
+mislead it about which points are popular. A lure is timed by the misses since the policy last moved a server that is
+not of the lightest class, and names its points by the servers on them, so it fits every phase of a long sequence.
+"""
 
 import itertools
-from collections.abc import Sequence
 from enum import IntEnum
+from typing import NamedTuple
 
 import numpy as np
 
-from baselines.worst_case.replicas import TURN, CompiledReplicas, Replicas
-from wk_env import Fleet
-from wk_env.support.compiled import compiled_in_place
+from baselines.worst_case.replicas import TURN, CompiledReplicas, Outcomes, Replicas
+from wk_env import PARKED, Fleet
+from wk_env.support.compiled import compiled_in_place, inlined
 
 
 class Preference(IntEnum):
@@ -24,8 +29,34 @@ class Preference(IntEnum):
     RANDOM = 7
 
 
-ADVERSARY = np.dtype([("points", "i4"), ("preference", "i4")])
-_HISTORY = np.dtype([("last_request", "i4"), ("requests", "i4"), ("is_covered", "?")])
+LAST_REQUEST = -1
+LURE = np.dtype(
+    [
+        ("after", "i4"),  # the misses of a phase that come before it
+        ("every", "i4"),  # the misses until it is played again, or 0 for once a phase
+        ("hits", "i4"),
+        # The two points that it alternates between: LAST_REQUEST, or a server. Within a class, the servers are
+        # counted from the one whose point was requested last.
+        ("targets", "i4", 2),
+    ]
+)
+ADVERSARY = np.dtype([("points", "i4"), ("preference", "i4"), ("lures", LURE, 4)])
+_PAST = np.dtype([("last_request", "i4"), ("requests", "i4"), ("is_covered", "?")])
+_PROGRESS = np.dtype([("length", "i4"), ("turns", "i4"), ("phase_misses", "i4"), ("cost", "f8")])
+
+
+class Play(NamedTuple):
+    requests: np.ndarray
+    cost: float  # to the policy
+    lure_share: float  # of the requests
+
+
+class _Matches(NamedTuple):
+    adversaries: np.ndarray  # ADVERSARY (matches,)
+    turns: np.ndarray  # TURN (matches,)
+    progress: np.ndarray  # _PROGRESS (matches,)
+    pasts: np.ndarray  # _PAST (matches, points)
+    requests: np.ndarray  # int32 (matches, length)
 
 
 def point_counts(base_fleet: Fleet, fleet: Fleet, points: int) -> list[int]:
@@ -34,57 +65,101 @@ def point_counts(base_fleet: Fleet, fleet: Fleet, points: int) -> list[int]:
     return sorted({min(count + 1, points) for count in servers})
 
 
-def all_adversaries(base_fleet: Fleet, fleet: Fleet, points: int) -> np.ndarray:
-    return np.array(list(itertools.product(point_counts(base_fleet, fleet, points), Preference)), ADVERSARY)
+def classic_adversaries(base_fleet: Fleet, fleet: Fleet, points: int) -> np.ndarray:
+    kinds = list(itertools.product(point_counts(base_fleet, fleet, points), Preference))
+    adversaries = np.zeros(len(kinds), ADVERSARY)
+    adversaries["points"], adversaries["preference"] = np.transpose(kinds)
+    return adversaries
 
 
-def always_uncovered(replicas: Replicas, adversaries: np.ndarray, length: int, seed: int) -> Sequence[np.ndarray]:
-    """The requests that each of `adversaries` makes against the policy with this seed."""
+def play_against(replicas: Replicas, fleet: Fleet, adversaries: np.ndarray, length: int, seed: int) -> list[Play]:
+    """What each of `adversaries` plays against the policy with this seed."""
     if len(adversaries) > 1 and not isinstance(replicas, CompiledReplicas):  # One at a time needs no copies.
-        return [always_uncovered(replicas, each, length, seed)[0] for each in adversaries[:, None]]
+        return [play_against(replicas, fleet, each, length, seed)[0] for each in adversaries[:, None]]
     replicas.restart(seed)
-    histories = np.zeros((len(adversaries), adversaries["points"].max()), _HISTORY)
-    requests, turns = np.zeros((len(adversaries), length), np.int32), np.zeros(len(adversaries), TURN)
+    count, points, weights = len(adversaries), adversaries["points"].max(), fleet.server_weights
+    matches = _Matches(
+        adversaries,
+        np.zeros(count, TURN),
+        np.zeros(count, _PROGRESS),
+        np.zeros((count, points), _PAST),
+        np.zeros((count, length), np.int32),
+    )
     # The policy's coins come from the same seed, and the adversary's must be independent of them.
     coins = np.random.default_rng([seed, 1])
-    for time in range(1, length):
-        positions = replicas.play(turns).positions
-        _choose(adversaries, histories, positions, coins.random(histories.shape[1]), time, turns, requests)
-    return list(requests)
+    while _next_turns(matches, replicas.play(matches.turns), weights, coins.random(points)):
+        pass
+    return list(map(Play, matches.requests, matches.progress["cost"], 1 - matches.progress["turns"] / length))
 
 
 @compiled_in_place
-def _choose(
-    adversaries: np.ndarray,
-    histories: np.ndarray,
-    positions: np.ndarray,
-    coins: np.ndarray,
-    time: int,
-    turns: np.ndarray,
-    requests: np.ndarray,
-) -> None:
-    for index in range(len(adversaries)):
-        adversary, history, previous = adversaries[index], histories[index], turns[index].request
-        history[previous].last_request = time
-        history[previous].requests += 1
-        for point in range(adversary.points):
-            history[point].is_covered = False
-        for point in positions[index]:
-            if point >= 0:
-                history[point].is_covered = True
-        chosen, least = (previous + 1) % adversary.points, np.inf
-        for point in range(adversary.points):
-            past = history[point]
-            steps_ahead = (point - previous) % adversary.points
-            rank = _rank(adversary.preference, point, steps_ahead, past.last_request, past.requests, coins[point])
-            if not past.is_covered and rank < least:
-                chosen, least = point, rank
-            if past.requests == 0:  # Points that were never requested are all alike.
+def _next_turns(matches: _Matches, outcomes: Outcomes, weights: np.ndarray, coins: np.ndarray) -> bool:
+    """Record the turns that were just played, and plan the next. Returns whether any match goes on."""
+    length, goes_on = matches.requests.shape[1], False
+    for index in range(len(matches.turns)):
+        adversary, turn, progress = matches.adversaries[index], matches.turns[index], matches.progress[index]
+        past, positions, last = matches.pasts[index], outcomes.positions[index], turn.request
+        progress.turns += progress.length < length
+        for step in range(turn.hits + 1 if progress.length < length else 0):
+            point = last if step == turn.hits else turn.hit_points[step % 2]
+            matches.requests[index, progress.length] = point
+            progress.length += 1
+            past[point].last_request = progress.length
+            past[point].requests += 1
+        progress.cost += outcomes.costs[index]
+        progress.phase_misses = 0 if outcomes.costs[index] > weights[-1] else progress.phase_misses + 1
+        # A match that is over repeats its last request, which costs nothing.
+        turn.source, turn.hits = index, 0
+        if progress.length == length:
+            continue
+        goes_on = True
+        turn.request = _uncovered_point(adversary.preference, past[: adversary.points], positions, last, coins)
+        for lure in adversary.lures:
+            waited = progress.phase_misses - lure.after
+            if lure.hits and (waited == 0 or (waited > 0 and lure.every > 0 and waited % lure.every == 0)):
+                turn.hits = min(lure.hits, length - progress.length - 1)
+                for side in range(2):
+                    turn.hit_points[side] = _target_point(lure.targets[side], past, positions, weights, last)
                 break
-        turns[index].source, turns[index].request, requests[index, time] = index, chosen, chosen
+    return goes_on
 
 
-@compiled_in_place
+@inlined
+def _target_point(target: int, past: np.ndarray, positions: np.ndarray, weights: np.ndarray, last: int) -> int:
+    if target == LAST_REQUEST:
+        return last
+    for server, point in enumerate(positions):
+        if weights[server] == weights[target] and point != PARKED:
+            ahead = 0
+            for other, place in enumerate(positions):
+                is_rival = weights[other] == weights[server] and place != PARKED
+                is_later = is_rival and past[place].last_request > past[point].last_request
+                ahead += is_later or weights[other] > weights[server]
+            if ahead == target:
+                return point
+    return last
+
+
+@inlined
+def _uncovered_point(preference: int, past: np.ndarray, positions: np.ndarray, last: int, coins: np.ndarray) -> int:
+    """If every point is covered, the next in the cycle."""
+    for point in range(len(past)):
+        past[point].is_covered = False
+    for point in positions:
+        if point != PARKED:
+            past[point].is_covered = True
+    chosen, least = (last + 1) % len(past), np.inf
+    for point in range(len(past)):
+        own = past[point]
+        rank = _rank(preference, point, (point - last) % len(past), own.last_request, own.requests, coins[point])
+        if not own.is_covered and rank < least:
+            chosen, least = point, rank
+        if own.requests == 0:  # Points that were never requested are all alike.
+            break
+    return chosen
+
+
+@inlined
 def _rank(preference: int, point: int, steps_ahead: int, last_request: int, requests: int, coin: float) -> float:
     if preference == Preference.LOWEST:
         return point

@@ -9,17 +9,31 @@ from eval.commands.flags import POLICY_HELP, OverwriteFlag, SeedFlag
 
 
 def attack(
-    policy: Annotated[str, Option(help=POLICY_HELP)],
+    policy: Annotated[str, Option(help=f"{POLICY_HELP} 'optimal' is the policy that best-ratio finds.")],
     fleet: Annotated[str, Option(help="The base fleet. Keep it small: every candidate is solved exactly.")],
     out: Annotated[Path, Option(help="The file for the worst instance, such as worst.npz.")],
     augmentation: Annotated[str, Option(help="A factor, one per class as in 1:2, or 'paper' (2ℓ).")] = "paper",
     points: Annotated[int | None, Option(help="Distinct points; by default one more than there are servers.")] = None,
     length: Annotated[int, Option(help="The number of requests.")] = 300,
-    steps: Annotated[int, Option(help="How many changed sequences to try.")] = 300,
+    effort: Annotated[float, Option(help="How long to search. The time taken is about proportional to it.")] = 50,
+    steps: Annotated[
+        int | None, Option(help="How many changed sequences local search tries; by default set by --effort.")
+    ] = None,
     seed: SeedFlag = 0,
     overwrite: OverwriteFlag = False,
 ) -> None:
     """Search for the request sequence on which a policy's ratio to the exact optimum is largest."""
     from eval.attack import attack_policy
 
-    attack_policy(policy, fleet, augmentation, out, points, length, steps, seed, overwrite=overwrite)
+    attack_policy(
+        policy,
+        fleet,
+        augmentation,
+        out,
+        points=points,
+        length=length,
+        effort=effort,
+        steps=steps,
+        seed=seed,
+        overwrite=overwrite,
+    )

@@ -1,0 +1,106 @@
+"""The paper's open ground: the best ratio that any deterministic policy can have, as servers are added."""
+
+import itertools
+import math
+from fractions import Fraction
+
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from baselines import best_online_ratio
+from eval.report.page import Section
+from eval.report.tables import Table
+from wk_env import Fleet, UnsupportedError
+
+_PAPER_FACTOR = 4  # 2ℓ, for two classes
+_FLEETS = ("1@2,1@1", "1@4,1@1", "1@10,1@1", "1@2,2@1", "2@2,1@1")
+_PLAIN_FLEETS = ("1@2,1@1", "1@4,1@1", "1@10,1@1", "1@4,2@1", "2@4,1@1", "1@10,2@1", "1@100,1@1")
+
+Grid = dict[tuple[int, int], Fraction | None]
+"""The best ratio for each number of heavy and of light servers."""
+
+
+def best_ratios(quick: bool, seed: int) -> Section:
+    """The results are exact, so `seed` has no effect."""
+    fleets = [Fleet.parse(text) for text in _FLEETS[: 1 if quick else None]]
+    grids = {fleet: _grid(fleet) for fleet in fleets}
+    paragraphs = [
+        "Each figure is the exact best competitive ratio of any deterministic policy, against the optimum of the base "
+        "fleet, with both bounds proven. It holds for the number of points beside it, which is one more than the "
+        "policy has servers. On more points it is a lower bound. A dash marks a game that is too large to solve.",
+        " ".join(_finding(fleet, grid) for fleet, grid in grids.items()),
+    ]
+    tables = [_grid_table(grids), _points_table(_PLAIN_FLEETS[: 3 if quick else None])]
+    return Section("The best possible online ratio", paragraphs, tables, _figure(grids), "best-ratio")
+
+
+def _grid(base: Fleet) -> Grid:
+    """Up to three more servers in each class, which for one server is the paper's factor."""
+    grid: Grid = {}
+    base_heavy, base_light = base.counts
+    for heavy, light in itertools.product(*(range(count, count + _PAPER_FACTOR) for count in base.counts)):
+        # A game is larger than those with a server fewer, so it need not be tried if one of them was refused.
+        in_reach = all(grid.get(fewer, 0) is not None for fewer in ((heavy - 1, light), (heavy, light - 1)))
+        factors = (heavy / base_heavy, light / base_light)
+        grid[heavy, light] = _ratio(base, heavy + light + 1, factors) if in_reach else None
+    return grid
+
+
+def _ratio(base: Fleet, points: int, factors: tuple[float, float] = (1, 1)) -> Fraction | None:
+    try:
+        return best_online_ratio(base, points, factors).ratio
+    except UnsupportedError:
+        return None
+
+
+def _finding(base: Fleet, grid: Grid) -> str:
+    solved = {counts: ratio for counts, ratio in grid.items() if ratio is not None}
+    most = max(solved, key=lambda counts: (min(counts), sum(counts)))
+    fleet, plain = Fleet(base.weights, most), solved[base.counts[0], base.counts[1]]
+    remark = ", the paper's augmentation," if fleet == base.augment("paper") else ""
+    change = f"from {_text(plain)} to {_text(solved[most])}"
+    return f"For {base} it goes {change} with {fleet}{remark} on {sum(most) + 1} points."
+
+
+def _grid_table(grids: dict[Fleet, Grid]) -> Table:
+    rows = [
+        [str(base), str(Fleet(base.weights, counts)), str(sum(counts) + 1), _text(ratio)]
+        for base, grid in grids.items()
+        for counts, ratio in grid.items()
+        if ratio is not None or Fleet(base.weights, counts) == base.augment("paper")
+    ]
+    header = ["base fleet", "the policy's fleet", "points", "best ratio, exact"]
+    return Table("The best online ratio as servers are added", header, rows, 2)
+
+
+def _points_table(texts: tuple[str, ...]) -> Table:
+    rows = [
+        [str(base), str(points), _text(_ratio(base, points))]
+        for base in map(Fleet.parse, texts)
+        for points in range(base.num_servers + 1, base.num_servers + 4)
+    ]
+    header = ["fleet", "points", "best ratio, exact"]
+    return Table("The best online ratio without augmentation, as points are added", header, rows)
+
+
+def _figure(grids: dict[Fleet, Grid]) -> Figure:
+    columns = min(len(grids), 3)
+    rows = math.ceil(len(grids) / columns)
+    figure = Figure((7, 0.8 + 2.4 * rows))
+    for place, (base, grid) in enumerate(grids.items(), 1):
+        axes = figure.add_subplot(rows, columns, place)
+        for added in range(_PAPER_FACTOR):
+            line = {light: float(r) for (heavy, light), r in grid.items() if heavy == base.counts[0] + added and r}
+            label = f"{added} added" if place == 1 else None
+            # Lines often coincide, so each is drawn thinner than the one below it.
+            axes.plot(list(line), list(line.values()), "o-", markersize=9 - 2 * added, lw=3 - 0.7 * added, label=label)
+        axes.set(title=f"base fleet {base}", xlabel="light servers", ylabel="best ratio", ylim=(1, None))
+        axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    figure.legend(loc="outside right upper", title="heavy servers")
+    return figure
+
+
+def _text(ratio: Fraction | None) -> str:
+    if ratio is None:
+        return "–"
+    return str(ratio) if ratio.denominator == 1 else f"{ratio} ({float(ratio):.3f})"
