@@ -19,6 +19,7 @@ from wk_programs.commandline import say
 _CACHE_SIZE = 1000
 _ONE_CLASS = f"{_CACHE_SIZE}@1"
 _OPTIMUM = "belady"  # with its certificate
+_SCATTERED = "oracleGeneral with scattered ids"  # We label consecutive ids faster than hashed ones, so both are timed.
 # The peer's hash table starts with 2^hashpower slots. Its default of 24 takes longer to set up than a short replay.
 _HASHPOWERS = (10, 12, 14, 16, 18)
 
@@ -38,6 +39,7 @@ class Contest(NamedTuple):
 _ON_BOTH_TRACES = (
     Contest("lru", "LRU", "text", costs_agree=True),
     Contest("lru", "LRU", costs_agree=True),
+    Contest("lru", "LRU", _SCATTERED, costs_agree=True),
     Contest(_OPTIMUM, "Belady", costs_agree=True),
 )
 _ON_THE_FIRST_TRACE = (
@@ -145,6 +147,7 @@ def _write_formats(requests: np.ndarray, stem: Path) -> dict[str, Path]:
     return {
         "text": _write_text(requests, stem.with_suffix(".txt")),
         "oracleGeneral": _write_oracle(requests, stem.with_suffix(".oracleGeneral")),
+        _SCATTERED: _write_oracle(requests, stem.with_suffix(".scattered.oracleGeneral"), scattered=True),
     }
 
 
@@ -154,9 +157,11 @@ def _write_text(requests: np.ndarray, path: Path) -> Path:
     return path
 
 
-def _write_oracle(requests: np.ndarray, path: Path) -> Path:
+def _write_oracle(requests: np.ndarray, path: Path, *, scattered: bool = False) -> Path:
     records = np.zeros(len(requests), [("time", "<u4"), ("id", "<u8"), ("size", "<u4"), ("next", "<i8")])
     records["id"], records["size"], records["next"] = requests + 10_000_000, 1, -1
+    if scattered:
+        records["id"] = np.random.default_rng(0).choice(2**62, requests.max() + 1, replace=False)[requests]
     order = np.argsort(requests, kind="stable")
     returns = requests[order[:-1]] == requests[order[1:]]
     records["next"][order[:-1][returns]] = order[1:][returns] + 1

@@ -109,6 +109,18 @@ def test_labels_match_a_dict(batches, hashes_collide):
     assert found == labels_of(each for batch in batches for each in batch)
 
 
+@given(
+    st.sampled_from([0, 10**7, 2**64 - 1001]),
+    st.lists(st.lists(st.integers(0, 9) | st.integers(400, 1000), max_size=9), max_size=9),
+    st.lists(st.integers(0, 2**64 - 1), max_size=2),
+)
+def test_close_numbers_keep_their_labels_when_far_ones_follow(base, offsets, far):
+    close = [[base + each for each in batch] for batch in offsets]
+    interner, batches = Interner(), [*close, far, *close]
+    found = [interner.label(Ids.of_integers(np.array(batch, np.uint64))) for batch in batches]
+    assert np.concatenate(found).tolist() == labels_of(each for batch in batches for each in batch)
+
+
 def test_long_texts_may_outgrow_32_bit_offsets(monkeypatch):
     monkeypatch.setattr(interning, "_MOST_IN_INT32", 50)
     interner, batches = Interner(), [[b"a long id, %d" % each for each in range(count)] for count in (2, 9, 30)]

@@ -11,6 +11,8 @@ import numpy as np
 from wk_env.problem.labels import scramble
 from wk_env.support.compiled import compiled_in_place, inlined
 from wk_env.support.simd import prefetch
+from wk_env.traces.contents import BATCH_SIZE
+from wk_env.traces.dense_labels import DenseLabels
 from wk_env.traces.ids import EMPTY, LONG_TEXT, Ids
 
 # A free slot's kind is EMPTY. Alignment keeps each slot within one line of the processor's cache.
@@ -27,13 +29,30 @@ class LongTexts(NamedTuple):
 
 
 class Interner:
+    """It uses an array for as long as the ids are numbers that lie close together, and a hash table from then on."""
+
+    def __init__(self) -> None:
+        self._dense: DenseLabels | None = DenseLabels()
+        self._hashed = HashedLabels()
+
+    def label(self, ids: Ids) -> np.ndarray:
+        """No id may be empty."""
+        if self._dense is not None:
+            if (labels := self._dense.label(ids)) is not None:
+                return labels
+            known, self._dense = self._dense.numbers(), None
+            for start in range(0, len(known), BATCH_SIZE):
+                self._hashed.label(Ids.of_integers(known[start : start + BATCH_SIZE]))
+        return self._hashed.label(ids)
+
+
+class HashedLabels:
     def __init__(self) -> None:
         self._count = 0
         self._table = np.zeros(2, _SLOT)
         self._long = LongTexts(np.empty(0, np.uint8), np.zeros(1, np.int32))
 
     def label(self, ids: Ids) -> np.ndarray:
-        """No id may be empty."""
         most = self._count + ids.size
         if 3 * most > 2 * len(self._table):
             smaller, self._table = self._table, np.zeros(1 << (2 * most).bit_length(), _SLOT)
