@@ -70,7 +70,7 @@ def load_suite(name: str) -> list[Instance]:
     for description, fleet in suite.entries:
         for seed in range(suite.seeds):
             instances.append(make_workload(description).instance(fleet, seed))
-            instances[-1].name = f"{description}#{seed}" if fleet else description
+            instances[-1].name = f"{description}#{seed}" if fleet else str(description)
     if (checksum := digest([instance.checksum for instance in instances])) != suite.checksum:
         raise InputError(
             f"The suite {name} came out with the checksum {checksum} here, not {suite.checksum}, so its "

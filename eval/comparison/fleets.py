@@ -24,8 +24,8 @@ class FleetChoice:
 
 
 def fleet_choices(fleets: Sequence[str], sizes: Sequence[str]) -> list[FleetChoice]:
-    amounts = [amount for listed in sizes for part in listed.split(",") for amount in _sweep(part)]
-    parsed = [Fleet.parse(fleet) for fleet in fleets]
+    amounts: list[Amount | None] = [size for listed in sizes for part in listed.split(",") for size in _sweep(part)]
+    parsed: list[Fleet | None] = [Fleet.parse(fleet) for fleet in fleets]
     return [FleetChoice(fleet, size) for fleet in parsed or [None] for size in amounts or [None]]
 
 

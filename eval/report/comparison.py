@@ -15,7 +15,7 @@ from eval.report.notes import errors_of, notes_of
 from eval.report.page import Section, write_page
 from eval.report.records import write_records
 from eval.report.tables import Table
-from eval.report.wording import all_base_fleets, headline, used_fleets, what_was_run
+from eval.report.wording import all_base_fleets, headline, name_key, used_fleets, what_was_run
 from wk_env.support.storage import write_text
 from wk_programs.commandline import printable, say
 from wk_programs.plotting import style
@@ -44,7 +44,8 @@ def publish(results: Results, out: Path, command: str) -> None:
     write_text(out / "table.tex", latex_file(table.latex() for table in tables))
     for table in [*(report.summaries or report.by_setting), report.offline]:
         table.print()
-    say("\n".join(["", *(f"Note: {note}" for note in report.notes), report.headline]))
+    notes = filter(None, [name_key(results.plan), *report.notes])
+    say("\n".join(["", *(f"Note: {note}" for note in notes), report.headline]))
     for path in (out / "figures").glob("*.pdf"):
         if _OUR_FIGURES.fullmatch(path.stem):  # An earlier run's figure would pass for one of these results.
             path.unlink()

@@ -6,7 +6,7 @@ group gets a chart in which the others are grey. A policy has the same colour an
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -35,7 +35,7 @@ class Chart:
     bands: Mapping[str, Band]  # at most two, drawn in black
     x_label: str
     y_label: str
-    ticks: Sequence[str] = field(default=())  # a name for each x
+    ticks: Sequence[str] = ()  # a name for each x
     is_logarithmic: bool = True
 
 
@@ -61,8 +61,8 @@ def draw_group(chart: Chart, group: Sequence[Contender], title: str) -> Figure:
     for index, contender in enumerate(group):
         if contender in chart.lines:
             # Hollow markers of falling size stay visible where policies tie.
-            look = {"marker": _MARKERS[index], "markersize": 8 - 0.8 * index, "fillstyle": "none", "markevery": every}
-            (line,) = axes.plot(chart.x, chart.lines[contender], color=COLOURS[index], linewidth=1.3, **look)
+            (line,) = axes.plot(chart.x, chart.lines[contender], color=COLOURS[index], linewidth=1.3)
+            line.set(marker=_MARKERS[index], markersize=8 - 0.8 * index, fillstyle="none", markevery=every)
             legend[line] = short_name(contender.name)
     for (name, band), dashes in zip(chart.bands.items(), ("--", ":"), strict=False):
         legend[_draw_band(axes, chart.x, band, dashes)] = name
@@ -79,7 +79,7 @@ def draw_group(chart: Chart, group: Sequence[Contender], title: str) -> Figure:
             axes.plot(chart.x, chart.lines[contender], color="0.87", linewidth=0.7, zorder=0)
     if chart.ticks:
         is_crowded = len(chart.ticks) * (max(map(len, chart.ticks)) + 1) > 54
-        axes.set_xticks(chart.x, chart.ticks, **({"rotation": 45, "ha": "right"} if is_crowded else {}))
+        axes.set_xticks(chart.x, chart.ticks, rotation=45 * is_crowded, ha="right" if is_crowded else "center")
     else:
         axes.locator_params("x", nbins=5, integer=True)
         axes.xaxis.set_major_formatter("{x:,.0f}")

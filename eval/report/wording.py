@@ -9,6 +9,7 @@ from eval.comparison.statistics import Standing
 from eval.report.numbers import counted, span
 from eval.sources import INSTANCE_FILES, TRACE_FILES
 from wk_env import Fleet
+from wk_programs.commandline import one_line
 
 _MOST_NAMES = 12
 
@@ -88,6 +89,12 @@ def headline(plan: Plan, settings: Sequence[Setting], board: Sequence[Standing])
     return f"{text} Further down, {_listed(sought, 4)}." if sought else text
 
 
+def name_key(plan: Plan) -> str:
+    """What each label stands for, and which version "pretrained" is."""
+    names = [f"{each.name} is {one_line(each.resolved)}" for each in plan.contenders if each.name != each.resolved]
+    return f"{'; '.join(names)}." if names else ""
+
+
 def what_was_run(results: Results) -> dict[str, str]:
     plan = results.plan
     cases = [case for setting in plan.settings for case in setting.cases]
@@ -107,9 +114,8 @@ def what_was_run(results: Results) -> dict[str, str]:
             f"The cost of the first {plan.warmup} {'of the ' * plan.warmup.is_share}requests is left out. The optimum "
             "here means the optimum of all requests less the optimum of those first ones."
         )
-    names = [f"{each.name} is {each.resolved}" for each in plan.contenders if each.name != each.resolved]
-    if names:
-        facts["Names"] = f"{'; '.join(names)}."
+    if names := name_key(plan):
+        facts["Names"] = names
     ran = {each for setting in plan.settings for each in results.complete([setting])}
     if randomised := [each.name for each in plan.contenders if each in ran and not each.deterministic]:
         facts["Seeds"] = (

@@ -9,8 +9,7 @@ import pytest
 
 import baselines
 from eval.cli import main
-from eval.comparison import progress
-from eval.comparison.contenders import resolve
+from eval.comparison import contenders, progress
 from eval.report.numbers import bound_above, bound_below, span
 from tests.cases import DATA, FRACTIONAL
 from tests.eval.comparisons import plan_for, rows, table_row
@@ -53,7 +52,7 @@ def test_rows_hold_the_librarys_numbers(program, tmp_path):
     assert "b.txt: text, 40 requests, 5 distinct points" in output
     found = rows(tmp_path / "out")
     versions = {row["policy"]: row["resolved_policy"] for row in found}
-    assert sorted(versions.values()) == sorted({*map(resolve, baselines.POLICIES)} - {"work-function"})
+    assert sorted(versions.values()) == sorted({*map(contenders.resolve, baselines.POLICIES)} - {"work-function"})
     assert "pretrained" in versions
     assert {row["augmentation"] for row in found if row["policy"] == "primal-dual"} == {"paper"}
     for row in found:
@@ -201,6 +200,19 @@ def test_a_default_comparison_leaves_out_what_refuses_a_large_fleet(program, tmp
     assert (status, [row["policy"] for row in rows(tmp_path)]) == (0, ["lru"])
     assert "Left out at augmentation paper: primal-dual" in output
     assert "a server for every point of 1 of 1 instance" in output
+
+
+def test_a_policy_with_two_names_runs_once(monkeypatch):
+    monkeypatch.setattr(contenders, "resolve", lambda name: name.replace("random", "fifo"))
+    monkeypatch.setattr(baselines, "POLICIES", ("lru", "fifo", "random"))  # Here "random" is a second name of fifo.
+
+    def names(*arguments, skipped=()):
+        return [f"{each.name} {each.resolved}" for each in contenders.find_contenders(arguments, skipped)]
+
+    assert names("baselines") == ["lru lru", "random fifo"]
+    assert names("fifo", "baselines") == ["fifo fifo", "lru lru"]
+    assert names("baselines", skipped=["fifo"]) == names("baselines", skipped=["random"]) == ["lru lru"]
+    assert names("x=pow2:random") == ["x pow2:fifo"]
 
 
 def test_a_long_wait_is_named_with_its_way_out(capsys):
