@@ -71,7 +71,7 @@ def scale_and_discretise(present: np.ndarray, kept: np.ndarray, from_start: np.n
     """
     num_visits, num_classes = present.shape
     scale = (2 + epsilon / 2) * num_classes
-    stays = []
+    stays: list[Stay] = []
     open_stay = np.full((num_classes, num_classes + 1), _DOWN)
     for visit in range(num_visits):
         for j in range(num_classes):

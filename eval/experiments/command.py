@@ -4,6 +4,7 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
+from eval.experiments.best_ratio import best_ratios
 from eval.experiments.conjecture import probe_conjecture
 from eval.experiments.hardness import cover_separation, integrality_gap
 from eval.experiments.offline import offline_rounding
@@ -28,7 +29,7 @@ def reproduce(out: Path, *, quick: bool, seed: int, overwrite: bool) -> None:
 
 def _measure_and_write(out: Path, quick: bool, seed: int) -> None:
     experiments: list[Callable[[bool, int], Section]] = [cover_separation, integrality_gap, offline_rounding]
-    experiments += [online_ratio, partial(probe_conjecture, out)]
+    experiments += [online_ratio, best_ratios, partial(probe_conjecture, out)]
     with style(), progress_bar() as bar:
         sections = [experiment(quick, seed) for experiment in bar.track(experiments, description="Measuring")]
     tables = [table for section in sections for table in section.tables]

@@ -34,6 +34,7 @@ def test_paper_measurements_respect_the_theorems(program, tmp_path):
 
     _, control, any_sequence, with_gap, padded = columns(tables["The open conjecture"], 2)
     assert (control > 1).all() and (with_gap < 0.99).all() and ((padded > 0.99) & (padded < 1)).all()
+    assert "The best possible online ratio" in (tmp_path / "report.html").read_text("utf-8")
     witness = Instance.load(tmp_path / "conjecture.npz")
     optimum = baselines.exact_optimum(witness.with_fleet(witness.fleet.augment(2))).cost
     assert round(optimum / baselines.estimate_optimum(witness).lower, 4) == any_sequence.max()
