@@ -11,7 +11,7 @@ import numpy as np
 
 from baselines.online.parts.ghosts import Ghosts, forget, forget_oldest, new_ghosts, remember, remembered_in
 from baselines.online.parts.paging_rule import NO_POINT, PagingRule, in_each_class
-from baselines.online.parts.queues import Queues, front, new_queues, queue_of, to_back
+from baselines.online.parts.queues import NO_QUEUE, Queues, front, new_queues, queue_of, to_back
 from wk_env.support.compiled import inlined
 
 
@@ -47,8 +47,9 @@ def _victim(caches: ArcCaches, j: int, request: int) -> int:
 def _replace(caches: ArcCaches, j: int, server: int, old: int, new: int) -> None:
     once, again = _lists_of(j)
     ghosts, came_from = caches.ghosts, remembered_in(caches.ghosts, new)
-    caches.target[j] = _adapted_target(caches, j, came_from)
-    forget(ghosts, ghosts.ghost_of[new])
+    if came_from != NO_QUEUE:
+        caches.target[j] = _adapted_target(caches, j, came_from)
+        forget(ghosts, ghosts.ghost_of[new])
     if old != NO_POINT:
         remember(ghosts, queue_of(caches.cached, server), old)
     to_back(caches.cached, again if once <= came_from <= again else once, server)

@@ -37,6 +37,7 @@ def harmonic(memory: HarmonicMemory, board: Board, point: int) -> int:
 
 
 class Harmonic(CompiledPolicy):
+    deterministic = False
     choose = staticmethod(harmonic)
 
     def new_memory(self, setting: Setting, num_points: int) -> HarmonicMemory:

@@ -14,6 +14,7 @@ from baselines.online.parts.queues import (
     behind,
     fill,
     front,
+    is_end,
     leave,
     new_queues,
     put_behind,
@@ -35,7 +36,7 @@ class LfuCaches(NamedTuple):
 def _on_hit(caches: LfuCaches, j: int, server: int) -> None:
     bucket = queue_of(caches.members, server)
     higher = behind(caches.buckets, bucket)
-    if higher < 0 or caches.requests[higher] != caches.requests[bucket] + 1:
+    if is_end(caches.buckets, higher) or caches.requests[higher] != caches.requests[bucket] + 1:
         higher = front(caches.buckets, caches.spare)
         caches.requests[higher] = caches.requests[bucket] + 1
         put_behind(caches.buckets, bucket, higher)
@@ -53,7 +54,7 @@ def _replace(caches: LfuCaches, j: int, server: int, old: int, new: int) -> None
     if old != NO_POINT:
         _take_out(caches, server)
     lowest = front(caches.buckets, j)
-    if lowest < 0 or caches.requests[lowest] != 1:
+    if is_end(caches.buckets, lowest) or caches.requests[lowest] != 1:
         lowest = front(caches.buckets, caches.spare)
         caches.requests[lowest] = 1
         to_front(caches.buckets, j, lowest)

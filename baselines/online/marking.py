@@ -43,6 +43,7 @@ def _mark(memory: MarkingMemory, server: int) -> None:
 
 
 class Marking(CompiledPolicy):
+    deterministic = False
     choose = staticmethod(marking)
 
     def new_memory(self, setting: Setting, num_points: int) -> MarkingMemory:

@@ -61,6 +61,7 @@ def _has_twin(memory: PrimalDualMemory, board: Board, j: int, server: int) -> bo
 
 
 class PrimalDual(CompiledPolicy, ServesWholeInstances):
+    deterministic = False
     choose = staticmethod(primal_dual)
 
     def reset(self, state: State, seed: int) -> None:

@@ -27,6 +27,7 @@ def random(memory: RandomMemory, board: Board, point: int) -> int:
 
 
 class Random(CompiledPolicy):
+    deterministic = False
     choose = staticmethod(random)
 
     def new_memory(self, setting: Setting, num_points: int) -> RandomMemory:

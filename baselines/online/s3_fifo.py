@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from baselines.online.parts.ghosts import Ghosts, forget, forget_oldest, new_ghosts, remember, remembered_in
+from baselines.online.parts.ghosts import NO_GHOST, Ghosts, forget, forget_oldest, new_ghosts, remember, remembered_in
 from baselines.online.parts.paging_rule import NO_POINT, PagingRule, in_each_class
 from baselines.online.parts.queues import Queues, front, new_queues, queue_of, to_back
 from wk_env.support.compiled import inlined
@@ -64,7 +64,8 @@ def _replace(caches: S3FifoCaches, j: int, server: int, old: int, new: int) -> N
     queues, ghosts = caches.queues, caches.ghosts
     overflows = old == NO_POINT and queues.length[small] >= caches.small_size[j]
     destination = main if overflows or remembered_in(ghosts, new) == j else small
-    forget(ghosts, ghosts.ghost_of[new])
+    if ghosts.ghost_of[new] != NO_GHOST:
+        forget(ghosts, ghosts.ghost_of[new])
     if queue_of(queues, server) == small:
         remember(ghosts, j, old)
         if ghosts.queues.length[j] > caches.ghost_size[j]:

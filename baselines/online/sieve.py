@@ -9,13 +9,13 @@ from typing import NamedTuple
 import numpy as np
 
 from baselines.online.parts.paging_rule import PagingRule, in_each_class
-from baselines.online.parts.queues import Queues, behind, front, new_queues, to_back
+from baselines.online.parts.queues import Queues, behind, front, is_end, new_queues, to_back
 from wk_env.support.compiled import inlined
 
 
 class SieveCaches(NamedTuple):
     arrivals: Queues  # one for each class
-    hand: np.ndarray  # int64 (classes,): the server to look at next; negative to start again from the oldest
+    hand: np.ndarray  # uint32 (classes,): the server to look at next, or the end of the queue
     visited: np.ndarray  # bool (servers,)
 
 
@@ -27,12 +27,10 @@ def _on_hit(caches: SieveCaches, j: int, server: int) -> None:
 @inlined
 def _victim(caches: SieveCaches, j: int, request: int) -> int:
     server = caches.hand[j]
-    while server < 0 or caches.visited[server]:
-        if server < 0:
-            server = front(caches.arrivals, j)
-        else:
+    while is_end(caches.arrivals, server) or caches.visited[server]:
+        if not is_end(caches.arrivals, server):
             caches.visited[server] = False
-            server = behind(caches.arrivals, server)
+        server = behind(caches.arrivals, server)
     caches.hand[j] = server
     return server
 
@@ -50,8 +48,6 @@ class Sieve(PagingRule):
     choose = staticmethod(in_each_class(_on_hit, _victim, _replace))
 
     def new_caches(self, sizes: np.ndarray, num_points: int) -> SieveCaches:
-        return SieveCaches(
-            arrivals=new_queues(len(sizes), sizes.sum()),
-            hand=np.full(len(sizes), -1),
-            visited=np.zeros(sizes.sum(), np.bool_),
-        )
+        arrivals = new_queues(len(sizes), sizes.sum())
+        hand = np.array([front(arrivals, j) for j in range(len(sizes))], np.uint32)
+        return SieveCaches(arrivals, hand, visited=np.zeros(sizes.sum(), np.bool_))

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from baselines.online.parts.paging_rule import PagingRule, in_each_class
-from baselines.online.parts.queues import Queues, front, new_queues, queue_of, to_back
+from baselines.online.parts.queues import Queues, front, is_end, new_queues, queue_of, to_back
 from wk_env.support.compiled import inlined
 
 _SAMPLE_PER_SERVER, _MAX_COUNT = 10, 15
@@ -52,7 +52,7 @@ def _on_hit(caches: TinyLfuCaches, j: int, server: int) -> None:
 def _victim(caches: TinyLfuCaches, j: int, request: int) -> int:
     window, probation, _ = _segments_of(j)
     newcomer, incumbent = front(caches.segments, window), front(caches.segments, probation)
-    if incumbent < 0:  # A cache of one has only a window.
+    if is_end(caches.segments, incumbent):  # A cache of one has only a window.
         return newcomer
     is_admitted = _frequency(caches, caches.point_of[newcomer]) > _frequency(caches, caches.point_of[incumbent])
     return incumbent if is_admitted else newcomer

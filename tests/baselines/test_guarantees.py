@@ -80,7 +80,7 @@ def test_phase_bound_is_tight():
 def test_phase_ratio_holds_in_expectation(name, base, augmentation, initial):
     fleet, cases = hard_instances(base, augmentation, initial)
     for instance in cases:
-        bound = phase_ratio(fleet, instance.fleet) * optimum_of(instance) + fleet.num_servers * fleet.weights[0]
+        bound = phase_ratio(fleet, instance.fleet) * optimum_of(instance)
         # With equal weights and uniform requests the bound is nearly met, so allow for the error of a sample.
         assert mean_cost(baselines.make(name), instance, augmentation) <= 1.02 * bound
 

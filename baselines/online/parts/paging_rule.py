@@ -31,7 +31,7 @@ from baselines.online.parts.rent_or_buy import (
     note_request,
     pick_server,
 )
-from wk_env.problem.dynamics import NOBODY, PARKED, Board, new_board
+from wk_env.problem.dynamics import PARKED, Board, new_board
 from wk_env.support.compiled import inlined
 
 # The rule has judged recency already. A bonus for it here would buy heavy servers that do not pay back.
@@ -41,7 +41,7 @@ _TUNING = Tuning(bonus=0.0)
 class PagingMemory(NamedTuple):
     caches: Any
     ledger: Ledger
-    class_of: np.ndarray  # int32 (servers,)
+    class_of: np.ndarray  # uint32 (servers,)
     unused: Queues  # for each class, the servers that the rule has not been told of
     point_of: np.ndarray  # int32 (servers,): as the rule has been told, or NO_POINT
     unreported: np.ndarray  # int32 (1,): the previous request if the rule did not hold it, or NO_POINT
@@ -59,7 +59,7 @@ class PagingRule(CompiledPolicy):
         return PagingMemory(
             caches=self.new_caches(np.array(fleet.counts), num_points),
             ledger=new_ledger(fleet, num_points if fleet.num_classes > 1 else 0, _TUNING),
-            class_of=fleet.server_classes,
+            class_of=fleet.server_classes.astype(np.uint32),
             unused=_all_unused(setting),
             point_of=np.full(fleet.num_servers, NO_POINT, np.int32),
             unreported=np.full(1, NO_POINT, np.int32),
@@ -67,10 +67,12 @@ class PagingRule(CompiledPolicy):
 
 
 def in_each_class(on_hit: Callable[..., None], victim: Callable[..., int], replace: Callable[..., None]) -> Choose:
+    """The `choose` of a rule. Its casts and tests of sign tell the compiler that no index is negative."""
+
     @inlined
     def report_move(memory: PagingMemory, board: Board) -> None:
         new, memory.unreported[0] = memory.unreported[0], NO_POINT
-        if new != NO_POINT and board.holder[new] != NOBODY:
+        if new >= 0 and board.holder[new] >= 0:
             server = board.holder[new]
             old = memory.point_of[server]
             replace(memory.caches, memory.class_of[server], server, old, new)
@@ -82,19 +84,19 @@ def in_each_class(on_hit: Callable[..., None], victim: Callable[..., int], repla
     def candidate(memory: PagingMemory, board: Board, j: int, request: int) -> tuple[int, float]:
         if memory.unused.length[j] > 0:
             return front(memory.unused, j), 0.0
-        server = victim(memory.caches, j, request)
+        server = victim(memory.caches, np.uint32(j), request)
         return server, decayed_visits(memory.ledger, memory.point_of[server]) if _has_a_choice(memory) else 0.0
 
     def choose(memory: PagingMemory, board: Board, point: int) -> int:
         report_move(memory, board)
         if _has_a_choice(memory):
             note_request(memory.ledger, board, point)
-        server = board.holder[point]
-        if server != NOBODY and memory.point_of[server] == point:
+        server = board.holder[np.uint32(point)]
+        if server >= 0 and memory.point_of[server] == point:
             on_hit(memory.caches, memory.class_of[server], server)
             return server
         memory.unreported[0] = point
-        if server != NOBODY:
+        if server >= 0:
             return server
         return pick_server(memory.ledger, board, point, candidate, memory)
 

@@ -1,6 +1,7 @@
 """Doubly linked queues over the items 0, 1, 2, ..., for compiled code. Each operation takes constant time.
 
-An item is in at most one queue. The front of a queue is its oldest item.
+An item is in at most one queue. The front of a queue is its oldest item. Numbers are unsigned here, which saves Numba
+from checking each index for a minus sign.
 """
 
 from typing import NamedTuple
@@ -9,81 +10,92 @@ import numpy as np
 
 from wk_env.support.compiled import inlined
 
-NO_QUEUE = -1
-_NODE = np.dtype((np.record, [("after", np.int32), ("before", np.int32), ("queue", np.int32)]))
+NO_QUEUE = 2**32 - 1
+_NODE = np.dtype((np.record, [("after", np.uint32), ("before", np.uint32), ("queue", np.uint32)]))
 
 
 class Queues(NamedTuple):
-    # Each queue is a ring through its own head node. The heads come first, so that the items can grow in number.
-    nodes: np.ndarray  # _NODE (queues + items,)
+    nodes: np.ndarray  # _NODE (items + queues,). Each queue is a ring through a head node, and those come last
+    num_items: np.uint32
     length: np.ndarray  # int64 (queues,)
 
 
 def new_queues(count: int, num_items: int) -> Queues:
-    nodes = np.zeros(count + num_items, _NODE)
-    nodes["after"][:count] = nodes["before"][:count] = np.arange(count)
+    nodes = np.zeros(num_items + count, _NODE)
+    nodes["after"] = nodes["before"] = np.arange(len(nodes))
     nodes["queue"] = NO_QUEUE
-    return Queues(nodes, np.zeros(count, np.int64))
+    return Queues(nodes, np.uint32(num_items), np.zeros(count, np.int64))
 
 
 def fill(queues: Queues, queue: int, items: np.ndarray) -> None:
     """Put items in an empty queue, front first."""
-    ring = np.append(items + len(queues.length), queue)
+    ring = np.append(items, queues.num_items + queue)
     queues.nodes["after"][ring], queues.nodes["before"][ring] = np.roll(ring, -1), np.roll(ring, 1)
-    queues.nodes["queue"][ring[:-1]] = queue
+    queues.nodes["queue"][items] = queue
     queues.length[queue] = len(items)
 
 
 @inlined
 def front(queues: Queues, queue: int) -> int:
-    """The oldest item, or a negative number if there is none."""
-    return queues.nodes[queue].after - len(queues.length)
+    """The oldest item. If there is none, the result `is_end`."""
+    return behind(queues, queues.num_items + queue)
 
 
 @inlined
 def behind(queues: Queues, item: int) -> int:
-    """The next newer item, or a negative number if there is none."""
-    return queues.nodes[item + len(queues.length)].after - len(queues.length)
+    """The next newer item. If there is none, the result `is_end`, and behind that comes the front again."""
+    return queues.nodes[np.uint32(item)].after
+
+
+@inlined
+def is_end(queues: Queues, item: int) -> bool:
+    return item >= queues.num_items
 
 
 @inlined
 def queue_of(queues: Queues, item: int) -> int:
-    return queues.nodes[item + len(queues.length)].queue
+    return queues.nodes[np.uint32(item)].queue
 
 
 @inlined
 def leave(queues: Queues, item: int) -> None:
     """Take an item out of its queue, if it is in one."""
-    node = queues.nodes[item + len(queues.length)]
-    if node.queue != NO_QUEUE:
-        queues.nodes[node.before].after, queues.nodes[node.after].before = node.after, node.before
-        queues.length[node.queue] -= 1
-        node.queue = NO_QUEUE
+    _unlink(queues, item)
+    queues.nodes[np.uint32(item)].queue = NO_QUEUE
 
 
 @inlined
 def to_back(queues: Queues, queue: int, item: int) -> None:
     """Make an item the newest of a queue, wherever it was."""
-    leave(queues, item)
-    _link(queues, queue, item, queues.nodes[queue].before)
+    _unlink(queues, item)
+    head = np.uint32(queues.num_items + queue)
+    _link(queues, queue, queues.nodes[head].before, item, head)
 
 
 @inlined
 def to_front(queues: Queues, queue: int, item: int) -> None:
-    leave(queues, item)
-    _link(queues, queue, item, queue)
+    _unlink(queues, item)
+    _link(queues, queue, queues.num_items + queue, item, front(queues, queue))
 
 
 @inlined
 def put_behind(queues: Queues, other: int, item: int) -> None:
-    leave(queues, item)
-    _link(queues, queue_of(queues, other), item, other + len(queues.length))
+    _unlink(queues, item)
+    _link(queues, queue_of(queues, other), other, item, behind(queues, other))
 
 
 @inlined
-def _link(queues: Queues, queue: int, item: int, before: int) -> None:
-    index, after = item + len(queues.length), queues.nodes[before].after
-    node = queues.nodes[index]
+def _unlink(queues: Queues, item: int) -> None:
+    node = queues.nodes[np.uint32(item)]
+    before, after, queue = node.before, node.after, node.queue
+    if queue != NO_QUEUE:
+        queues.nodes[before].after, queues.nodes[after].before = after, before
+        queues.length[queue] -= 1
+
+
+@inlined
+def _link(queues: Queues, queue: int, before: int, item: int, after: int) -> None:
+    node = queues.nodes[np.uint32(item)]
     node.before, node.after, node.queue = before, after, queue
-    queues.nodes[before].after = queues.nodes[after].before = index
-    queues.length[queue] += 1
+    queues.nodes[np.uint32(before)].after = queues.nodes[np.uint32(after)].before = item
+    queues.length[np.uint32(queue)] += 1
