@@ -35,7 +35,7 @@ def new_ghosts(num_queues: int, capacity: int, num_points: int) -> Ghosts:
 def remembered_in(ghosts: Ghosts, point: int) -> int:
     """The queue that has the point's ghost, or NO_QUEUE."""
     ghost = ghosts.ghost_of[np.uint32(point)]
-    return np.uint32(NO_QUEUE) if ghost == NO_GHOST else queue_of(ghosts.queues, ghost)
+    return NO_QUEUE if ghost == NO_GHOST else queue_of(ghosts.queues, ghost)
 
 
 @inlined

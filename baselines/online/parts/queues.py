@@ -4,7 +4,7 @@ An item is in at most one queue. The front of a queue is its oldest item. Number
 from checking each index for a minus sign.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,7 +16,7 @@ _NODE = np.dtype((np.record, [("after", np.uint32), ("before", np.uint32), ("que
 
 class Queues(NamedTuple):
     nodes: np.ndarray  # _NODE (items + queues,). Each queue is a ring through a head node, and those come last
-    num_items: np.uint32
+    num_items: Any  # np.uint32
     length: np.ndarray  # int64 (queues,)
 
 
@@ -68,8 +68,8 @@ def leave(queues: Queues, item: int) -> None:
 def to_back(queues: Queues, queue: int, item: int) -> None:
     """Make an item the newest of a queue, wherever it was."""
     _unlink(queues, item)
-    head = np.uint32(queues.num_items + queue)
-    _link(queues, queue, queues.nodes[head].before, item, head)
+    head = queues.num_items + queue
+    _link(queues, queue, queues.nodes[np.uint32(head)].before, item, head)
 
 
 @inlined
