@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from baselines.online.parts.ghosts import Ghosts, forget, forget_oldest, new_ghosts, remember, remembered_in
+from baselines.online.parts.ghosts import Ghosts, forget, forget_oldest, ghost_of, new_ghosts, queue_of_ghost, remember
 from baselines.online.parts.paging_rule import NO_POINT, PagingRule, in_each_class
 from baselines.online.parts.queues import NO_QUEUE, Queues, front, new_queues, queue_of, to_back
 from wk_env.support.compiled import inlined
@@ -37,7 +37,7 @@ def _on_hit(caches: ArcCaches, j: int, server: int) -> None:
 @inlined
 def _victim(caches: ArcCaches, j: int, request: int) -> int:
     once, again = _lists_of(j)
-    t, came_from = caches.cached.length, remembered_in(caches.ghosts, request)
+    t, came_from = caches.cached.length, queue_of_ghost(caches.ghosts, ghost_of(caches.ghosts, request))
     target = _adapted_target(caches, j, came_from)
     over_target = t[once] > target or (t[once] == target and came_from == again)
     return front(caches.cached, once if t[again] == 0 or (t[once] > 0 and over_target) else again)
@@ -46,10 +46,11 @@ def _victim(caches: ArcCaches, j: int, request: int) -> int:
 @inlined
 def _replace(caches: ArcCaches, j: int, server: int, old: int, new: int) -> None:
     once, again = _lists_of(j)
-    ghosts, came_from = caches.ghosts, remembered_in(caches.ghosts, new)
+    ghosts, ghost = caches.ghosts, ghost_of(caches.ghosts, new)
+    came_from = queue_of_ghost(ghosts, ghost)
     if came_from != NO_QUEUE:
         caches.target[j] = _adapted_target(caches, j, came_from)
-        forget(ghosts, ghosts.ghost_of[new])
+        forget(ghosts, ghost)
     if old != NO_POINT:
         remember(ghosts, queue_of(caches.cached, server), old)
     to_back(caches.cached, again if once <= came_from <= again else once, server)
@@ -78,7 +79,7 @@ class Arc(PagingRule):
     def new_caches(self, sizes: np.ndarray, num_points: int) -> ArcCaches:
         return ArcCaches(
             cached=new_queues(2 * len(sizes), sizes.sum()),
-            ghosts=new_ghosts(2 * len(sizes), 2 * sizes.sum() + 1, num_points),
+            ghosts=new_ghosts(2 * len(sizes), 2 * sizes.sum() + 1),
             size=sizes,
             target=np.zeros(len(sizes)),
         )

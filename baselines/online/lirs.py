@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from baselines.online.parts.ghosts import NO_GHOST, Ghosts, forget, new_ghosts, remember, remembered_in
+from baselines.online.parts.ghosts import NO_GHOST, Ghosts, forget, ghost_of, new_ghosts, queue_of_ghost, remember
 from baselines.online.parts.paging_rule import PagingRule, in_each_class
 from baselines.online.parts.queues import NO_QUEUE, Queues, front, leave, new_queues, put_behind, queue_of, to_back
 from wk_env.support.compiled import inlined
@@ -42,7 +42,8 @@ def _victim(caches: LirsCaches, j: int, request: int) -> int:
 
 @inlined
 def _replace(caches: LirsCaches, j: int, server: int, old: int, new: int) -> None:
-    was_in_stack, ghost = remembered_in(caches.evicted_hir, new) == j, caches.evicted_hir.ghost_of[new]
+    ghost = ghost_of(caches.evicted_hir, new)
+    was_in_stack = queue_of_ghost(caches.evicted_hir, ghost) == j
     if ghost != NO_GHOST:
         _drop_from_stack(caches, caches.first_ghost + ghost)
     if queue_of(caches.stack, server) == j:
@@ -101,7 +102,7 @@ class Lirs(PagingRule):
             stack=new_queues(len(sizes), servers + max_ghosts),
             first_ghost=servers,
             cached_hir=new_queues(len(sizes), servers),
-            evicted_hir=new_ghosts(len(sizes), max_ghosts, num_points),
+            evicted_hir=new_ghosts(len(sizes), max_ghosts),
             num_lir=np.zeros_like(sizes),
             max_lir=sizes - np.maximum(sizes // 100, 1),
             max_stack=2 * sizes,

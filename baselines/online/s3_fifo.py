@@ -11,7 +11,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from baselines.online.parts.ghosts import NO_GHOST, Ghosts, forget, forget_oldest, new_ghosts, remember, remembered_in
+from baselines.online.parts.ghosts import (
+    NO_GHOST,
+    Ghosts,
+    forget,
+    forget_oldest,
+    ghost_of,
+    new_ghosts,
+    queue_of_ghost,
+    remember,
+)
 from baselines.online.parts.paging_rule import NO_POINT, PagingRule, in_each_class
 from baselines.online.parts.queues import Queues, front, new_queues, queue_of, to_back
 from wk_env.support.compiled import inlined
@@ -63,9 +72,10 @@ def _replace(caches: S3FifoCaches, j: int, server: int, old: int, new: int) -> N
     small, main = _queues_of(j)
     queues, ghosts = caches.queues, caches.ghosts
     overflows = old == NO_POINT and queues.length[small] >= caches.small_size[j]
-    destination = main if overflows or remembered_in(ghosts, new) == j else small
-    if ghosts.ghost_of[new] != NO_GHOST:
-        forget(ghosts, ghosts.ghost_of[new])
+    ghost = ghost_of(ghosts, new)
+    destination = main if overflows or queue_of_ghost(ghosts, ghost) == j else small
+    if ghost != NO_GHOST:
+        forget(ghosts, ghost)
     if queue_of(queues, server) == small:
         remember(ghosts, j, old)
         if ghosts.queues.length[j] > caches.ghost_size[j]:
@@ -82,7 +92,7 @@ class S3Fifo(PagingRule):
         small_size = np.maximum(sizes // 10, 1)
         return S3FifoCaches(
             queues=new_queues(2 * len(sizes), sizes.sum()),
-            ghosts=new_ghosts(len(sizes), sizes.sum() + 1, num_points),
+            ghosts=new_ghosts(len(sizes), sizes.sum() + 1),
             small_size=small_size,
             main_size=sizes - small_size,
             ghost_size=9 * sizes // 10,
