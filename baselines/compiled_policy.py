@@ -5,13 +5,14 @@ from abc import abstractmethod
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+import numba
 import numpy as np
 
 from wk_env import Fleet, InputError, Instance, State
 from wk_env.envs.rollouts import ServesWholeInstances
 from wk_env.problem.dynamics import Board, new_board, serve
 from wk_env.support.arrays import copy_into
-from wk_env.support.compiled import compiled_in_place
+from wk_env.support.compiled import compiled_in_place, fixed_types_for
 
 Choose = Callable[[Any, Board, int], int]
 """An `inlined` function of (memory, board, requested point). Called on every request, it names the server to move."""
@@ -39,6 +40,7 @@ class CompiledPolicy(ServesWholeInstances):
         self._capacity = 2 * int(max(state.positions.max(), state.request) + 1)
         self._memory = self.new_memory(self._setting, self._capacity)
         self._board = new_board(state.positions, self._capacity)
+        self._memory_type = str(numba.typeof(self._memory))  # Looking it up would take longer than a decision.
 
     def act(self, state: State) -> int:
         if self._setting is None or state.fleet != self._setting.fleet:
@@ -53,16 +55,15 @@ class CompiledPolicy(ServesWholeInstances):
         # The caller may have overruled an earlier answer.
         if len(self._board.holder) < self._capacity or not np.array_equal(self._board.position, state.positions):
             self._board = new_board(state.positions, self._capacity)
-        return int(self._serve(self._memory, self._board, np.array([state.request], np.int32))[0])
+        request, server = np.array([state.request], np.int32), np.empty(1, np.int32)
+        fixed_types_for(_loop_over(self.choose), self._memory_type)(self._memory, self._board, request, server)
+        return int(server[0])
 
     def serve_instance(self, instance: Instance, fleet: Fleet, seed: int) -> np.ndarray:
         positions = instance.start_positions(fleet)
         memory = self.new_memory(Setting(fleet, instance.fleet, positions, seed), instance.num_points)
-        return self._serve(memory, new_board(positions, instance.num_points), instance.requests.copy())
-
-    def _serve(self, memory: Any, board: Board, requests: np.ndarray) -> np.ndarray:
-        servers = np.empty_like(requests)
-        _loop_over(self.choose)(memory, board, requests, servers)
+        board, servers = new_board(positions, instance.num_points), np.empty(len(instance), np.int32)
+        _loop_over(self.choose)(memory, board, instance.requests.copy(), servers)
         return servers
 
 

@@ -15,7 +15,8 @@ from pathlib import Path
 import baselines
 from eval.report.tables import Table
 from train.config import Config, gather_settings
-from train.data import Validator, load_scenarios
+from train.scenarios import load_scenarios
+from train.validation import Validator
 from wk_env import Instance, UnsupportedError, read_trace, rollout
 from wk_env.traces import find_traces
 

@@ -1,7 +1,6 @@
 """The flags of wk-train."""
 
 import importlib.util
-from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -27,15 +26,27 @@ def train(
     ] = None,
     workload: Annotated[list[str] | None, Option(help="A built-in workload, as in zipf or zipf:points=200.")] = None,
     trace: shared.TraceFlag = None,
-    algorithm: Annotated[
-        str | None,
-        Option(help="recipe (the default: branching on a server-scoring network), or stock ppo, dqn or a2c."),
+    adversary: Annotated[
+        bool | None, Option("--adversary", help="Train against the worst sequences that an attack finds.")
     ] = None,
-    steps: Annotated[int | None, Option(help="Requests to play. The recipe's default suits the data.")] = None,
-    start: Annotated[str | None, Option(help="The recipe's first weights: pretrained (the default) or random.")] = None,
+    points: Annotated[int | None, Option(help="The adversary's points; by default one more than the servers.")] = None,
+    algorithm: Annotated[
+        str | None, Option(help="recipe (the default: policy iteration on paired rollouts), or SB3's ppo, dqn or a2c.")
+    ] = None,
+    network: Annotated[
+        str | None, Option(help="For ppo: scoring, which serves any fleet, or SB3's stock mlp (the default).")
+    ] = None,
+    features: Annotated[
+        list[str] | None, Option(help="Columns or groups of the observation, with commas between them, or all.")
+    ] = None,
+    shortlist: Annotated[int | None, Option(help="Show at most so many servers of each class; 0 shows all.")] = None,
+    steps: Annotated[int | None, Option(help="Requests to play. The default suits the algorithm and the data.")] = None,
+    start: Annotated[
+        str | None, Option(help="The first weights: a run folder, pretrained (the recipe's default) or random.")
+    ] = None,
     seed: Annotated[int | None, Option(help="The seed (0).")] = None,
     seeds: Annotated[int | None, Option(help="Train so many seeds from --seed on, into OUT/seed-N.")] = None,
-    reward: Annotated[str | None, Option(help="cost (the recipe's default), ratio (the others') or excess.")] = None,
+    reward: Annotated[str | None, Option(help="ratio (the default), cost or excess.")] = None,
     config: Annotated[Path | None, Option(help="A TOML file of settings. Flags take precedence.")] = None,
     resume: Annotated[bool, Option("--resume", help="Continue the run in OUT to its original budget.")] = False,
     overwrite: Annotated[bool, Option("--overwrite", help="Replace the run in OUT.")] = False,
@@ -48,33 +59,13 @@ def train(
     if not all(map(importlib.util.find_spec, ("stable_baselines3", "pytorch_optimizer", "tensorboard"))):
         raise InputError("Training needs the 'train' extra, wk-env[train]. In a checkout: pip install '.[train]'")
     flags = {"fleet": fleet, "augmentation": augmentation, "workload": workload, "trace": trace, "seed": seed}
-    flags |= {"algorithm": algorithm, "steps": steps, "start": start, "reward": reward}
-    flags |= reading
+    flags |= {"algorithm": algorithm, "network": network, "features": features, "shortlist": shortlist}
+    flags |= {"steps": steps, "start": start, "reward": reward, "adversary": adversary, "points": points, **reading}
 
-    from train.folders import prepare_runs
-    from wk_programs.parallel import Failure, check_parallelism, run_jobs
+    from train.command import train_in
 
-    check_parallelism(jobs, scheduler)
-    folders = prepare_runs(out, gather_settings(config, flags), seeds, resume=resume, overwrite=overwrite)
-
-    from train.loop import train_run
-
-    status, in_process = 0, jobs == 1 and scheduler is None
-    finishing = run_jobs(partial(train_run, show_progress=in_process), [f.resolve() for f in folders], jobs, scheduler)
-    try:
-        with shared.progress_bar(hidden=in_process) as bar:
-            for folder, result in bar.track(finishing, len(folders), description="Training seeds"):
-                if isinstance(result, Failure):
-                    shared.warn(f"wk-train: error: {result.message} (in {folder})")
-                    status = max(status, 2 if result.is_bad_input else 1)
-                    continue
-                others = ", ".join(f"{name} {score:.3f}" for name, score in result["baselines"].items())
-                shared.say(f"Trained {folder} for {result['steps']:,} steps in {result['seconds']['total']:.0f} s.")
-                shared.say(f"Validation cost over light-lru's: {result['best_score']:.3f} ({others})")
-    except KeyboardInterrupt:
-        shared.warn(f"Interrupted. Continue with: wk-train --resume --out {out}")
-        status = 130
-    raise Exit(status)
+    settings = gather_settings(config, flags)
+    raise Exit(train_in(out, settings, seeds, resume=resume, overwrite=overwrite, processes=jobs, scheduler=scheduler))
 
 
 def main(arguments: list[str] | None = None) -> None:

@@ -1,29 +1,15 @@
 """The learning curve, drawn against the baselines."""
 
-import contextlib
 import itertools
 from pathlib import Path
 
 from matplotlib.figure import Figure
 
-import baselines
 from train.checkpoint import Progress
-from train.data import Validator
-from wk_env import UnsupportedError
 from wk_programs.plotting import COLOURS, plain_log_ticks, save_figure, style
 
-_BASELINES = ("primal-dual", "light-lru", "greedy-dual", "ski-rental")
 
-
-def score_baselines(validator: Validator) -> dict[str, float]:
-    scores = {}
-    for name in _BASELINES:
-        with contextlib.suppress(UnsupportedError):
-            scores[name] = validator.score(baselines.make(name))
-    return scores
-
-
-def draw_curve(path: Path, progress: Progress, baseline_scores: dict[str, float]) -> None:
+def draw_curve(path: Path, progress: Progress, baseline_scores: dict[str, float], measure: str) -> None:
     with style():
         figure = Figure((8, 4))
         axes, colours = figure.subplots(), itertools.cycle(COLOURS)
@@ -34,7 +20,7 @@ def draw_curve(path: Path, progress: Progress, baseline_scores: dict[str, float]
         for name, score in baseline_scores.items():
             axes.axhline(score, linestyle="--", linewidth=1, label=name, color=next(colours))
         axes.plot(progress.kept + 1, progress.best_score, "k*", markersize=11, label="kept")
-        axes.set(yscale="log", xlabel="round", ylabel="validation cost / light-lru's, greedy actions")
+        axes.set(yscale="log", xlabel="round", ylabel=f"{measure}, greedy actions")
         plain_log_ticks(axes.yaxis)
         figure.legend(loc="outside right upper")
         save_figure(figure, path)

@@ -1,29 +1,66 @@
-"""The settings whose defaults depend on the algorithm or the data. A run stores them filled in."""
+"""The settings whose defaults depend on the algorithm, the start or the data. A run stores them filled in."""
 
 import dataclasses
+from typing import Any
 
 import numpy as np
 
-from baselines.learned.run_folder import load_weights
+from baselines.learned.weights import Weights
 from train.config import Config
-from train.data import Scenario, turns_of
+from train.scenarios import Scenario
+from train.start import start_name
 from wk_env import InputError
+from wk_env.observation.features import choose_features
+from wk_env.observation.observer import View
 
-_STOCK_STEPS = 300_000
-_ROWS = 600e6  # steps times servers, which is what the time of branching goes by
+_WIDTH, _SPREAD = 32, 0.03
+_STOCK_STEPS, _SCORING_PPO_STEPS, _SCORING_PPO_LEARNING_RATE = 300_000, 4_000_000, 0.002
+_ROWS = 600e6  # steps times the rows of an observation, which is what the recipe's time goes by
+_ADVERSARY_STEPS = 300_000_000
 # From a good start, more passes over a few traces, or larger updates, only fit their accidents.
-_PASSES, _LEARNING_RATES = {"pretrained": 400, "random": 4000}, {"pretrained": 0.002, "random": 0.01}
+_PASSES, _LEARNING_RATES = {"trained": 400, "random": 4000}, {"trained": 0.002, "random": 0.01}
 
 
-def with_defaults(config: Config, scenarios: list[Scenario]) -> Config:
-    defaults: dict[str, object] = {"steps": _STOCK_STEPS, "reward": "ratio", "start": "random"}
-    if config.algorithm == "recipe":
-        start = config.start or "pretrained"
-        if start == "pretrained" and config.width != (width := len(load_weights(start).layers[0].bias)):
-            raise InputError(f'The pretrained policy has width {width}. Width {config.width} needs start = "random".')
-        servers = np.dot(turns_of(scenarios), [scenario.fleet.num_servers for scenario in scenarios])
-        requests = sum(len(instance) for scenario in scenarios for instance in scenario.pool)
-        steps = round(min(_ROWS / servers, _PASSES[start] * requests))
-        defaults = {"steps": steps, "reward": "cost", "start": start, "learning_rate": _LEARNING_RATES[start]}
-    missing = {name: value for name, value in defaults.items() if getattr(config, name) is None}
-    return dataclasses.replace(config, **missing)  # type: ignore[arg-type]
+def with_defaults(config: Config, scenarios: list[Scenario], start: Weights | None) -> Config:
+    is_scoring = config.algorithm == "recipe" or (start is not None and start.architecture == "scoring")
+    config = _filled(
+        dataclasses.replace(config, start=start_name(config), features=_features(config, start)),
+        network="scoring" if is_scoring else "mlp",
+        shortlist=(start and start.shortlist) or 0,
+        width=len(start.layers[0].bias) if start and is_scoring else _WIDTH,
+        reward="ratio",
+        spread=_SPREAD,
+        points=scenarios[0].fleet.num_servers + 1 if config.adversary else None,
+    )
+    if config.network == "mlp":
+        if start is not None and (start.view, start.fleet) != (view_of(config), scenarios[0].fleet):
+            raise InputError(f"{config.start} has a stock network, which needs its own fleet, features and shortlist.")
+        return _filled(config, steps=_STOCK_STEPS)
+    if config.algorithm == "ppo":
+        return _filled(config, steps=_SCORING_PPO_STEPS, learning_rate=_SCORING_PPO_LEARNING_RATE)
+    kind = "random" if start is None else "trained"
+    rows = np.array([view_of(config).shape(scenario.fleet)[0] for scenario in scenarios])
+    requests = sum(len(instance) for scenario in scenarios for instance in scenario.pool)
+    steps = round(min(_ROWS / np.average(rows, weights=1 / (rows + 8)), _PASSES[kind] * requests))
+    return _filled(config, steps=_ADVERSARY_STEPS if config.adversary else steps, learning_rate=_LEARNING_RATES[kind])
+
+
+def view_of(config: Config) -> View:
+    return View.of(config.features or None, config.shortlist or None)
+
+
+def _features(config: Config, start: Weights | None) -> tuple[str, ...]:
+    """By column, so that a run means the same whatever a later release adds to a group."""
+    chosen = choose_features(config.features or (start and start.features)).names
+    if start is not None and (missing := [name for name in start.features if name not in chosen]):
+        raise InputError(
+            f"{start_name(config)} reads columns that --features leaves out, such as {missing[0]}. Add them, or give "
+            "--start random."
+        )
+    return chosen
+
+
+def _filled(config: Config, **defaults: Any) -> Config:
+    return dataclasses.replace(
+        config, **{name: value for name, value in defaults.items() if getattr(config, name) is None}
+    )

@@ -6,18 +6,24 @@ import shutil
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from baselines.learned.run_folder import POLICY_FILE, RUN_FILE, RUN_FORMAT
-from train.config import Config, normalised
-from train.data import checksum_of, load_scenarios
+import numpy as np
+
+from baselines.learned.run_folder import POLICY_FILE, PRETRAINED, RUN_FILE, RUN_FORMAT
+from train.config import Config, from_version_1, is_stream, normalised
 from train.defaults import with_defaults
+from train.scenarios import checksum_of, load_scenarios
+from train.start import START_FILE, starting_weights
 from wk_env import InputError
+from wk_env.observation.features import choose_features
 from wk_env.support.errors import check_integer
-from wk_env.support.storage import write_text
+from wk_env.support.storage import atomic_write, write_text
+from wk_env.traces import load_traces
+from wk_env.traces.options import ReadOptions
 from wk_programs.commandline import say
 from wk_programs.provenance import digest, versions
 
 CHECKPOINT_FILE, CURVE_FILE, SUMMARY_FILE, LOG_FOLDER = "checkpoint.npz", "curve.png", "summary.json", "tensorboard"
-_CONFIG_FILE = "config.toml"
+POOL_FILE, _CONFIG_FILE = "adversary.npz", "config.toml"
 
 
 class RunRecord(NamedTuple):
@@ -30,7 +36,8 @@ def read_run(folder: Path) -> RunRecord:
     with RUN_FORMAT.read_json(folder / RUN_FILE) as run:
         if run["id"] != digest([run["config"], run["data"]]):
             raise InputError("its configuration has been changed since the run began")
-        return RunRecord(run["id"], Config(**normalised(run["config"], folder)), run["data"])
+        settings = from_version_1(run["config"]) if run["version"] == 1 else run["config"]
+        return RunRecord(run["id"], Config(**normalised(settings, folder)), run["data"])
 
 
 def prepare_runs(
@@ -39,8 +46,6 @@ def prepare_runs(
     """The folders to train in: `out` itself or, for several seeds, one below it for each."""
     if resume and overwrite:
         raise InputError("Give --resume or --overwrite, not both.")
-    if out.exists() and not out.is_dir():
-        raise InputError(f"--out {out} is a file, not a folder.")
     below = sorted(path for path in out.glob("seed-*") if re.fullmatch(r"seed-\d+", path.name))
     existing = [folder for folder in (out, *below) if (folder / RUN_FILE).exists()]
     if resume and existing:
@@ -55,9 +60,10 @@ def prepare_runs(
         advice = "Continue it with --resume, replace it" if existing else "Write there anyway"
         raise InputError(f"{out} is not empty. {advice} with --overwrite, or choose another --out.")
 
-    given = Config(**settings)
+    given = _with_streams_saved(Config(**settings), out)
+    start = starting_weights(given)  # before anything is cleared, since it may be this very run
     scenarios = load_scenarios(given, say)
-    config, data = with_defaults(given, scenarios), checksum_of(scenarios)
+    config, data = with_defaults(given, scenarios, start), checksum_of(scenarios)
     numbers = range(config.seed, config.seed + (1 if seeds is None else check_integer("--seeds", seeds)))
     folders = [out] if seeds is None else [out / f"seed-{number}" for number in numbers]
     for folder in {*existing, *folders}:
@@ -66,22 +72,38 @@ def prepare_runs(
         seeded = dataclasses.replace(config, seed=number)
         stored = dataclasses.asdict(seeded)
         record = {"id": digest([stored, data]), "config": stored, "data": data, "versions": versions()}
+        if start is not None:
+            start.save(folder / START_FILE)
         RUN_FORMAT.write_json(folder / RUN_FILE, record)
         write_text(folder / _CONFIG_FILE, seeded.as_toml())
     return folders
 
 
+def _with_streams_saved(config: Config, out: Path) -> Config:
+    """A pipe can be read only once, and a run reads its data whenever it goes on. So keep the requests in `out`."""
+    if not any(map(is_stream, config.trace)):
+        return config
+    paths = []
+    for index, trace in enumerate(load_traces(config.trace, **config.reading)):
+        say(trace)
+        paths.append(str(out.resolve() / f"trace-{index}.npy"))
+        with atomic_write(paths[-1]) as file:
+            np.save(file, trace.requests)
+    return dataclasses.replace(config, trace=tuple(paths), **dataclasses.asdict(ReadOptions()))
+
+
 def _check_unchanged(folder: Path, settings: dict[str, Any]) -> None:
     config = read_run(folder).config
     for name, value in settings.items():
-        if getattr(config, name) != value:
-            raise InputError(
-                f"The run {folder} has {name} = {getattr(config, name)!r}, so it cannot resume with {value!r}."
-            )
+        stored = getattr(config, name)
+        if name == "features":
+            stored, value = choose_features(stored).names, choose_features(value).names
+        if stored != value and not (name == "start" and value == "pretrained" and stored in PRETRAINED):
+            raise InputError(f"The run {folder} has {name} = {stored!r}, so it cannot resume with {value!r}.")
 
 
 def _clear(folder: Path) -> None:
     """Remove what a run writes, and nothing else."""
-    for name in (CHECKPOINT_FILE, POLICY_FILE, CURVE_FILE, SUMMARY_FILE, _CONFIG_FILE, RUN_FILE):
+    for name in (CHECKPOINT_FILE, POLICY_FILE, CURVE_FILE, SUMMARY_FILE, START_FILE, POOL_FILE, _CONFIG_FILE, RUN_FILE):
         (folder / name).unlink(missing_ok=True)
     shutil.rmtree(folder / LOG_FOLDER, ignore_errors=True)

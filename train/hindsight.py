@@ -11,8 +11,9 @@ from gymnasium import spaces
 from stable_baselines3.common.vec_env import VecEnvWrapper
 
 import baselines
-from train.data import Scenario
-from wk_env import FEATURES, rollout
+from train.scenarios import Scenario
+from wk_env import rollout
+from wk_env.problem.next_visits import next_visits
 from wk_env.sb3 import WeightedKServerVecEnv
 from wk_env.support.compiled import compiled
 
@@ -38,7 +39,9 @@ class WithHindsight(VecEnvWrapper):
         parts = [_look_ahead(instance.requests, instance.num_points) for instance in pool]
         self.gap, self._frequency = (np.concatenate(arrays) for arrays in zip(*parts, strict=True))
         self._starts, self._ends = np.zeros((2, venv.num_envs), np.int64)
-        self._shape = (venv.num_envs, self._episodes.fleet.num_servers, len(FEATURES) + HINDSIGHT_COLUMNS)
+        rows, columns = self._episodes.row_shape
+        self._shape = (venv.num_envs, rows, columns + HINDSIGHT_COLUMNS)
+        self._last_used = np.full((venv.num_envs, self._episodes.fleet.num_servers), -1)
         super().__init__(venv, spaces.Box(0.0, 1.0, self._shape[1:], np.float32))
 
     def reset(self) -> np.ndarray:
@@ -50,7 +53,9 @@ class WithHindsight(VecEnvWrapper):
         return self._extend(rows, np.ones(self.num_envs, np.bool_))
 
     def step_wait(self) -> Any:
+        before = self.now
         rows, rewards, ended, infos = self.venv.step_wait()
+        self._last_used[np.arange(self.num_envs), self._episodes.latest_servers] = before
         return self._extend(rows, ended), rewards, ended, infos
 
     @property
@@ -59,39 +64,37 @@ class WithHindsight(VecEnvWrapper):
 
     @property
     def last_used(self) -> np.ndarray:
-        """When each server last served; negative if it is parked."""
-        times = self._episodes.last_used
-        return np.where(times < 0, -1, times + self._starts[:, None])
+        """When the server in each row last served; negative if it is parked."""
+        return np.take_along_axis(self._last_used, self._episodes.shown, axis=1)
+
+    @property
+    def is_hit(self) -> np.ndarray:
+        last_used = self.last_used
+        return ((last_used >= 0) & (last_used + self.gap[last_used] == self.now[:, None])).any(axis=1)
 
     def _extend(self, rows: Any, restarted: np.ndarray) -> np.ndarray:
         for index in restarted.nonzero()[0].tolist():
             instance = self._episodes.instances[index]
             self._starts[index] = self._start_of[id(instance)]
             self._ends[index] = self._starts[index] + len(instance)
+            schedule = self._episodes.schedule(index)
+            self._last_used[index] = -1
+            np.maximum.at(self._last_used[index], schedule, self._starts[index] + np.arange(len(schedule)))
         extended = np.zeros(self._shape, np.float32)
-        extended[..., : len(FEATURES)] = rows
+        extended[..., :-HINDSIGHT_COLUMNS] = rows
         if self._shown:
             _describe(self.gap, self._frequency, self.now, self.last_used, self._ends, extended)
         return extended
 
 
 @compiled
-def next_times(requests: np.ndarray, num_points: int) -> np.ndarray:
-    """For each request, the time of its point's next one, or infinity."""
-    result, following = np.empty(len(requests)), np.full(num_points, np.inf)
-    for time in range(len(requests) - 1, -1, -1):
-        result[time], following[requests[time]] = following[requests[time]], time
-    return result
-
-
-@compiled
 def _look_ahead(requests: np.ndarray, num_points: int) -> tuple[np.ndarray, np.ndarray]:
     """For each request, the wait for its point's next one, and the decayed number of requests from that one on."""
     gap, frequency = np.full(len(requests), np.inf), np.zeros((len(requests), len(_SCALES)), np.float32)
-    following = next_times(requests, num_points)
+    following = next_visits(requests, num_points).following
     for time in range(len(requests) - 1, -1, -1):
-        if following[time] < np.inf:
-            later = int(following[time])
+        if following[time] < len(requests):
+            later = following[time]
             gap[time] = later - time
             for lane, scale in enumerate(_SCALES):
                 frequency[time, lane] = 1 + frequency[later, lane] * np.exp(-min(gap[later] / (8 * scale), 30.0))

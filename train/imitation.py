@@ -7,25 +7,25 @@ import numpy as np
 import torch
 
 from baselines import estimate_optimum
-from baselines.learned.network import ON_REQUEST, ServerScoringPolicy
-from train.data import Scenario
-from train.hindsight import WithHindsight
-from wk_env import FEATURES
+from baselines.learned.network import ServerScoringPolicy
+from train.hindsight import HINDSIGHT_COLUMNS, WithHindsight
+from train.scenarios import Scenario
+from wk_env.observation.observer import View
 
 _LEARNING_RATE, _BATCH, _REUSE = 3e-3, 256, 3
 _SAMPLES_KEPT = 1_600_000  # rows, one per server and miss
 
 
 class Teacher:
-    def __init__(self, scenario: Scenario) -> None:
+    def __init__(self, scenario: Scenario, view: View) -> None:
         fleet, classes = scenario.fleet, []
         # Advice needs a good schedule, not a tight bound, and this method finds one sooner than the LP does.
         method = "auto" if fleet.num_classes == 1 else "lagrangian"
         for instance in scenario.pool:
             schedule = estimate_optimum(instance.with_fleet(fleet), gap=0.03, method=method).schedule
             classes.append(fleet.server_classes[schedule.servers])
-        self._class_of_server, self._class_of_request = fleet.server_classes, np.concatenate(classes)
-        self._class_size = np.repeat(fleet.counts, fleet.counts)
+        self._class_of_row, self._class_of_request = view.row_classes(fleet), np.concatenate(classes)
+        self._class_size = np.array(fleet.counts)[self._class_of_row]
 
     def advise(self, env: WithHindsight) -> np.ndarray:
         """A distribution over the servers of the class that the schedule uses, by how long each would stand idle.
@@ -36,12 +36,12 @@ class Teacher:
         needed_at = last_used + env.gap[last_used]
         is_needed = (last_used >= 0) & np.isfinite(needed_at)
         # A server is as good as free if the schedule next serves its point from another class.
-        is_needed &= self._class_of_request[np.where(is_needed, needed_at, 0).astype(np.int64)] == self._class_of_server
+        is_needed &= self._class_of_request[np.where(is_needed, needed_at, 0).astype(np.int64)] == self._class_of_row
         wait = np.where(is_needed, needed_at - now, 1e9) + 1e-3
         # Beyond the time in which a class turns over, one long wait is as good as another.
         idle = (wait / (wait + self._class_size)) ** 2
         idle[last_used < 0] = 1e9
-        idle[self._class_of_request[now] != self._class_of_server] = 0
+        idle[self._class_of_request[now] != self._class_of_row] = 0
         return idle / idle.sum(axis=1, keepdims=True)
 
 
@@ -58,9 +58,9 @@ class Lessons:
     def collect(self, policy: ServerScoringPolicy, steps: int) -> tuple[torch.Tensor, torch.Tensor]:
         """Step every environment `steps` times, and return all the rows and advice that are kept."""
         for _ in range(steps):
-            rows = torch.as_tensor(self._observations[..., : len(FEATURES)])
+            rows = torch.as_tensor(self._observations[..., :-HINDSIGHT_COLUMNS])
             advice = torch.as_tensor(self._teacher.advise(self._hindsight)).float()
-            missed = rows[..., ON_REQUEST].amax(dim=1) == 0
+            missed = torch.as_tensor(~self._hindsight.is_hit)
             self._steps.append((rows[missed], advice[missed]))
             with torch.no_grad():  # Sharpened, to stay near the states that greedy actions lead to.
                 actions = torch.distributions.Categorical(logits=4 * policy.mlp_extractor.actor(rows)).sample()

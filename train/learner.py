@@ -1,15 +1,38 @@
 """What a training algorithm has to offer a run: a fixed list of rounds, and a way to do each."""
 
+from pathlib import Path
 from typing import NamedTuple, Protocol
 
 import numpy as np
+from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.policies import BasePolicy
+
+from baselines.learned.weights import Weights
+from train.config import Config
+from train.scenarios import Scenario
+from train.stopwatch import Stopwatch
 
 
 class Round(NamedTuple):
     stage: str
     progress: float  # the share of its stage that came before it
     steps: int  # as planned
+
+
+START = Round("start", 0, 0)
+"""A round that only scores the first weights, so that a run which finds nothing better exports those."""
+
+
+class RunContext(NamedTuple):
+    """What a learner is built from, each time that a run begins or resumes."""
+
+    config: Config
+    scenarios: list[Scenario]
+    start: Weights | None
+    seed: int
+    folder: Path
+    logger: Logger
+    stopwatch: Stopwatch
 
 
 class Learner(Protocol):

@@ -13,18 +13,22 @@ from baselines.learned.inference import LearnedPolicy
 from baselines.learned.network import export_weights
 from baselines.learned.run_folder import POLICY_FILE
 from train import folders
+from train.adversary import AgainstAdversary, Attacker
 from train.checkpoint import Progress, restore_checkpoint, rounds_done, save_checkpoint
-from train.curve import draw_curve, score_baselines
-from train.data import Validator, checksum_of, load_scenarios
-from train.learner import Learner
+from train.curve import draw_curve
+from train.learner import Learner, RunContext
 from train.recipe import Recipe
+from train.scenarios import checksum_of, load_scenarios
+from train.scoring_ppo import ScoringPPO
+from train.start import stored_start
 from train.stock import Stock
 from train.stopwatch import Stopwatch
+from train.validation import Validator
 from wk_env import InputError
 from wk_env.support.storage import Format
 from wk_programs.commandline import progress_bar
 
-SUMMARY_FORMAT = Format("training summary", 1)
+SUMMARY_FORMAT = Format("training summary", 2)
 
 
 def train_run(folder: Path, *, show_progress: bool = False) -> dict[str, Any]:
@@ -35,12 +39,12 @@ def train_run(folder: Path, *, show_progress: bool = False) -> dict[str, Any]:
         scenarios = load_scenarios(run.config)
         if checksum_of(scenarios) != run.data_checksum:
             raise InputError(f"The training data has changed since the run {folder} began, so it cannot continue.")
-        done, validator = rounds_done(checkpoint), Validator(scenarios)
-        logger = configure(str(folder / folders.LOG_FOLDER), ["tensorboard"])
-        algorithm = Recipe if run.config.algorithm == "recipe" else Stock
-        learner: Learner = algorithm(run.config, scenarios, sitting_seed(run.config.seed, done), logger, stopwatch)
+        done, logger = rounds_done(checkpoint), configure(str(folder / folders.LOG_FOLDER), ["tensorboard"])
+        start, seed = stored_start(folder, run.config), seed_after(done, run.config.seed)
+        context = RunContext(run.config, scenarios, start, seed, folder, logger, stopwatch)
+        learner, validator = _learner_and_validator(context)
         progress = restore_checkpoint(checkpoint, run.id, learner.policy) if done else Progress()
-        baseline_scores = score_baselines(validator)
+        baseline_scores = validator.score_baselines()
     for part, seconds in progress.seconds.items():
         stopwatch.seconds[part] += seconds
     progress.seconds = stopwatch.seconds
@@ -64,7 +68,9 @@ def train_run(folder: Path, *, show_progress: bool = False) -> dict[str, Any]:
                     progress.history.append({"stage": round.stage, "steps": steps, "score": score})
                     if progress.kept == len(progress.history) - 1:
                         progress.best = copy.deepcopy(learner.policy.state_dict())
-                    logger.record("validation/cost_over_light_lru", score)
+                    logger.record(
+                        "validation/worst_ratio" if run.config.adversary else "validation/cost_over_light_lru", score
+                    )
                     logger.record("time/environment_steps", progress.steps)
                     logger.dump(len(progress.history))
                     save_checkpoint(checkpoint, run.id, progress, learner.policy)
@@ -73,14 +79,24 @@ def train_run(folder: Path, *, show_progress: bool = False) -> dict[str, Any]:
     finally:
         logger.close()
         if progress.history:
-            draw_curve(folder / folders.CURVE_FILE, progress, baseline_scores)
+            draw_curve(folder / folders.CURVE_FILE, progress, baseline_scores, validator.measure)
     export_best()  # A kill may have come between the last checkpoint and its export.
     summary = {"steps": progress.steps, "best_score": progress.best_score, "baselines": baseline_scores}
     summary |= {"seconds": progress.seconds, "history": progress.history, "kept": progress.kept}
+    summary |= {"measure": validator.measure}
     SUMMARY_FORMAT.write_json(folder / folders.SUMMARY_FILE, summary)
     return summary
 
 
-def sitting_seed(seed: int, rounds: int) -> int:
+def _learner_and_validator(context: RunContext) -> tuple[Learner, Validator | Attacker]:
+    if context.config.adversary:
+        attacker = Attacker(context)
+        return AgainstAdversary(context, attacker), attacker
+    learner = Recipe if context.config.algorithm == "recipe" else Stock
+    is_scoring_ppo = context.config.algorithm == "ppo" and context.config.network == "scoring"
+    return ScoringPPO(context) if is_scoring_ppo else learner(context), Validator(context.scenarios)
+
+
+def seed_after(rounds: int, seed: int) -> int:
     """A resumed run gets new random numbers, since the old ones would replay the episodes that it began with."""
     return int(np.random.SeedSequence([seed, rounds]).generate_state(1)[0]) // 2

@@ -3,28 +3,23 @@
 from typing import Any
 
 from stable_baselines3 import A2C, DQN, PPO
-from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.policies import BasePolicy
 
-from train.config import Config
-from train.data import Scenario
-from train.learner import Round, split_into_rounds
-from train.stopwatch import Stopwatch, Timed
-from wk_env.sb3 import WeightedKServerVecEnv
+from baselines.learned.network import import_weights
+from train.environment import make_environment
+from train.learner import START, Round, RunContext, split_into_rounds
+from train.stopwatch import Timed
 
 _NUM_ENVS = 8
 _REPLAY_BYTES = 10**9
 
 
 class Stock:
-    def __init__(
-        self, config: Config, scenarios: list[Scenario], seed: int, logger: Logger, stopwatch: Stopwatch
-    ) -> None:
-        (scenario,) = scenarios
+    def __init__(self, context: RunContext) -> None:
+        config, seed, (scenario,) = context.config, context.seed, context.scenarios
         steps = config.steps
         assert steps
-        task = {"instance": scenario.pool, "augmentation": scenario.augmentation, "reward": config.reward}
-        env = Timed(WeightedKServerVecEnv(_NUM_ENVS, **task), stopwatch)  # type: ignore[arg-type]
+        env = Timed(make_environment(context, scenario, _NUM_ENVS, flatten=True), context.stopwatch)
         self._model: Any
         if config.algorithm == "dqn":
             size = max(_NUM_ENVS, min(steps, _REPLAY_BYTES // (2 * env.observation_space.sample().nbytes)))
@@ -37,8 +32,11 @@ class Stock:
             # PPO's default of 2,048 steps a rollout is spread over the environments.
             algorithm, ticks = (PPO, 2048 // _NUM_ENVS) if config.algorithm == "ppo" else (A2C, 5)
             self._model = algorithm("MlpPolicy", env, n_steps=ticks, seed=seed, device="cpu")
-        self._model.set_logger(logger)
-        self.rounds = split_into_rounds(config.algorithm, steps, _NUM_ENVS * ticks, 30)
+        self._model.set_logger(context.logger)
+        if context.start is not None:
+            import_weights(self.policy, context.start)
+        self.rounds = [START] if context.start else []
+        self.rounds += split_into_rounds(config.algorithm, steps, _NUM_ENVS * ticks, 30)
 
     @property
     def policy(self) -> BasePolicy:
@@ -46,5 +44,6 @@ class Stock:
 
     def train(self, round: Round, steps_so_far: int) -> int:
         self._model.num_timesteps = steps_so_far
-        self._model.learn(round.steps, reset_num_timesteps=False, log_interval=None)
+        if round.steps:
+            self._model.learn(round.steps, reset_num_timesteps=False, log_interval=None)
         return steps_so_far + round.steps

@@ -13,13 +13,15 @@ class Stopwatch:
         self.seconds = dict.fromkeys(("total", "environment", "estimator"), 0.0)
 
     @contextlib.contextmanager
-    def timing(self, part: str, times: float = 1) -> Iterator[None]:
-        """Add the time of a block to a part, `times` over if the block is a sample that stands for so many."""
-        start = time.perf_counter()
+    def timing(self, part: str) -> Iterator[None]:
+        """Add the time of a block to a part. What the estimator takes meanwhile is not the environment's too."""
+        start, estimating = time.perf_counter(), self.seconds["estimator"]
         try:
             yield
         finally:
-            self.seconds[part] += times * (time.perf_counter() - start)
+            self.seconds[part] += time.perf_counter() - start
+            if part == "environment":
+                self.seconds[part] -= self.seconds["estimator"] - estimating
 
 
 class Timed(VecEnvWrapper):

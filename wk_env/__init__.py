@@ -10,7 +10,8 @@ from wk_env.support.errors import InputError, UnsupportedError
 if TYPE_CHECKING:
     from wk_env.envs.rollouts import rollout
     from wk_env.envs.single import WeightedKServerEnv
-    from wk_env.observation import FEATURES
+    from wk_env.observation.features import FEATURES, register_features
+    from wk_env.observation.group import FeatureGroup
     from wk_env.problem.checker import Run, check_schedule
     from wk_env.problem.dynamics import PARKED
     from wk_env.problem.instance import Instance
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
 __all__ = [
     "FEATURES",
     "PARKED",
+    "FeatureGroup",
     "Fleet",
     "InputError",
     "Instance",
@@ -33,6 +35,7 @@ __all__ = [
     "check_schedule",
     "make_workload",
     "read_trace",
+    "register_features",
     "rollout",
 ]
 __version__ = "0.1.0"
@@ -43,7 +46,8 @@ _LAZY = {
     "problem.dynamics": ("PARKED",),
     "envs.single": ("WeightedKServerEnv",),
     "problem.instance": ("Instance",),
-    "observation": ("FEATURES",),
+    "observation.features": ("FEATURES", "register_features"),
+    "observation.group": ("FeatureGroup",),
     "problem.policy": ("Policy", "State"),
     "envs.rollouts": ("rollout",),
     "traces": ("read_trace",),

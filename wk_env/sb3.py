@@ -1,14 +1,15 @@
 """A Stable-Baselines3 `VecEnv` over the compiled core. Importing this module needs the `train` extra."""
 
-from typing import Any
+from typing import Any, Unpack
 
 import gymnasium as gym
 import numpy as np
 from gymnasium.utils import seeding
 from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
 
+from wk_env.envs.members import Member
 from wk_env.envs.registration import DEFAULT_ID
-from wk_env.envs.task import Task
+from wk_env.envs.task import Task, TaskArguments
 from wk_env.support.errors import InputError
 
 __all__ = ["WeightedKServerVecEnv"]
@@ -20,8 +21,19 @@ class WeightedKServerVecEnv(VecEnv):
     An episode that ends is reset in the same step. Keyword arguments are those of `gym.make`.
     """
 
-    def __init__(self, num_envs: int, env_id: str = DEFAULT_ID, **task: Any) -> None:
-        self._task = Task(num_envs, **{**gym.spec(env_id).kwargs, **task})
+    def __init__(
+        self,
+        num_envs: int,
+        env_id: str = DEFAULT_ID,
+        *,
+        render_mode: None = None,
+        max_episode_steps: int | None = None,
+        **task: Unpack[TaskArguments],
+    ) -> None:
+        if render_mode is not None:
+            raise InputError("WeightedKServerVecEnv does not render. Use a DummyVecEnv of single environments.")
+        spec = gym.spec(env_id)
+        self._task = Task(num_envs, max_episode_steps or spec.max_episode_steps, **{**spec.kwargs, **task})
         self.episodes = self._task.episodes
         self._rngs = [seeding.np_random()[0] for _ in range(num_envs)]
         self._actions: np.ndarray | None = None
@@ -43,11 +55,12 @@ class WeightedKServerVecEnv(VecEnv):
     def step_wait(self) -> VecEnvStepReturn:
         rows, rewards, ended = self.episodes.step_all(self._actions)
         infos: list[dict[str, Any]] = [{"TimeLimit.truncated": False} for _ in range(self.num_envs)]
-        for index in ended.nonzero()[0].tolist():
-            infos[index].update(self.episodes.summary(index))
+        done = ended if self._task.max_steps is None else ended | self.episodes.out_of_steps()
+        for index in done.nonzero()[0].tolist():
+            infos[index].update(self.episodes.summary(index) if ended[index] else {"TimeLimit.truncated": True})
             infos[index]["terminal_observation"] = rows[index].reshape(self._task.shape).copy()
             rows[index] = self._task.begin(index, self._rngs[index])
-        return rows.reshape(self.num_envs, *self._task.shape), rewards.astype(np.float32), ended, infos
+        return rows.reshape(self.num_envs, *self._task.shape), rewards.astype(np.float32), done, infos
 
     def action_masks(self) -> np.ndarray:
         """The mask of each environment, of shape (num_envs, actions)."""
@@ -59,7 +72,9 @@ class WeightedKServerVecEnv(VecEnv):
         return list(self.action_masks()[list(self._get_indices(indices))])
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
-        return [getattr(self, attr_name) for _ in self._get_indices(indices)]
+        members = [Member(self._task, range(self.num_envs)[index]) for index in self._get_indices(indices)]
+        is_own = hasattr(Member, attr_name)
+        return [getattr(member if is_own else self, attr_name) for member in members]
 
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
         raise InputError(f"These environments share one core, so {attr_name!r} cannot be set on them one by one.")

@@ -1,22 +1,26 @@
 """The Stable-Baselines3 policy that scores each server with shared weights. Importing this needs the `train` extra."""
 
+from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 import torch
 from gymnasium import spaces
 from stable_baselines3 import DQN, PPO
 from stable_baselines3.common.policies import ActorCriticPolicy, BasePolicy
+from stable_baselines3.common.torch_layers import FlattenExtractor
 from stable_baselines3.common.type_aliases import Schedule
 from torch import nn
 
 from baselines.learned.run_folder import load_weights
 from baselines.learned.weights import TIE, Layer, Weights
-from wk_env import FEATURES, Fleet, InputError
+from wk_env import Fleet, InputError
+from wk_env.envs.spaces import settings_of
+from wk_env.observation.observer import View
 from wk_env.support.storage import PathLike
 
 __all__ = ["ServerScoringPolicy", "load_model"]
 
-ON_REQUEST = FEATURES.index("on_request")
 _GAIN, _CENTRE = 4.0, 0.4  # These bring features in [0, 1] to about zero mean and unit spread.
 _HIT_BONUS = 1e3
 
@@ -29,17 +33,43 @@ class ServerScoringPolicy(ActorCriticPolicy):
     Args:
         width: the units that encode a server. Half as many mix it with the pooled context.
         hindsight: how many further columns follow the features in each row. Only the critic sees them.
+        features, shortlist: the environment's. They are needed only if a wrapper has replaced its observation space.
     """
 
-    def __init__(self, *args: Any, width: int = 16, hindsight: int = 0, **kwargs: Any) -> None:
-        self._width, self._hindsight = width, hindsight
-        super().__init__(*args, **kwargs)
+    def __init__(
+        self,
+        observation_space: spaces.Space,
+        *args: Any,
+        width: int = 16,
+        hindsight: int = 0,
+        features: Sequence[str] | None = None,
+        shortlist: int | None = None,
+        **kwargs: Any,
+    ) -> None:
+        if features is None and (settings := settings_of(observation_space)) is not None:
+            features, shortlist = settings.features, settings.shortlist
+        self._width, self._hindsight, self._view = width, hindsight, View.of(features, shortlist)
+        super().__init__(observation_space, *args, **kwargs)
+
+    @classmethod
+    def of_size(cls, view: View, *, width: int, hindsight: int = 0) -> "ServerScoringPolicy":
+        """Random weights, without an environment."""
+        one_row = spaces.Box(0.0, 1.0, (1, len(view.features.names) + hindsight))
+        own = {"width": width, "hindsight": hindsight, "features": view.features.names, "shortlist": view.shortlist}
+        return cls(one_row, spaces.Discrete(1), lambda _: 0.0, **own)  # type: ignore[arg-type]
+
+    @property
+    def reads_plain_rows(self) -> bool:
+        """Whether its exported weights are all that lies between an observation and an action."""
+        return type(self.pi_features_extractor) is FlattenExtractor
 
     def _build(self, lr_schedule: Schedule) -> None:
-        columns = len(FEATURES) + self._hindsight
-        if not isinstance(self.action_space, spaces.Discrete) or self.features_dim != self.action_space.n * columns:
+        names = self._view.features.names
+        columns, settings = len(names) + self._hindsight, settings_of(self.observation_space)
+        fits = isinstance(self.action_space, spaces.Discrete) and self.features_dim == self.action_space.n * columns
+        if not fits or (settings is not None and settings.action == "class" and settings.shortlist is not None):
             raise InputError("ServerScoringPolicy needs a wk-env environment with action='server'.")
-        self.mlp_extractor: Any = _ActorAndCritic(self._width, columns)
+        self.mlp_extractor: Any = _ActorAndCritic(self._width, names, columns)
         self.action_net: Any = nn.Identity()
         self.value_net: Any = nn.Identity()
         options = {"lr": lr_schedule(1), **self.optimizer_kwargs}
@@ -53,7 +83,9 @@ class ServerScoringPolicy(ActorCriticPolicy):
         return (scores >= scores.amax(dim=1, keepdim=True) - TIE).int().argmax(dim=1)
 
     def _get_constructor_parameters(self) -> dict[str, Any]:
-        return super()._get_constructor_parameters() | {"width": self._width, "hindsight": self._hindsight}
+        own = {"width": self._width, "hindsight": self._hindsight}
+        own |= {"features": self._view.features.names, "shortlist": self._view.shortlist}  # type: ignore[dict-item]
+        return super()._get_constructor_parameters() | own
 
 
 class _Scorer(nn.Module):
@@ -75,17 +107,19 @@ class _Scorer(nn.Module):
 
 
 class _ActorAndCritic(nn.Module):
-    def __init__(self, width: int, columns: int) -> None:
+    def __init__(self, width: int, features: tuple[str, ...], columns: int) -> None:
         super().__init__()
-        self.actor, self.critic = _Scorer(len(FEATURES), width), _Scorer(columns, width)
-        self._columns = columns
+        self.actor, self.critic = _Scorer(len(features), width), _Scorer(columns, width)
+        self._features, self._columns = features, columns
 
     def forward(self, observations: torch.Tensor) -> tuple[torch.Tensor, torch.Tensor]:
         return self.forward_actor(observations), self.forward_critic(observations)
 
     def forward_actor(self, observations: torch.Tensor) -> torch.Tensor:
-        rows = observations.reshape(len(observations), -1, self._columns)[..., : len(FEATURES)]
-        return self.actor(rows) + _HIT_BONUS * rows[..., ON_REQUEST]
+        rows = observations.reshape(len(observations), -1, self._columns)[..., : len(self._features)]
+        if "on_request" not in self._features:
+            return self.actor(rows)
+        return self.actor(rows) + _HIT_BONUS * rows[..., self._features.index("on_request")]
 
     def forward_critic(self, observations: torch.Tensor) -> torch.Tensor:
         shares = self.critic(observations.reshape(len(observations), -1, self._columns))
@@ -99,13 +133,19 @@ def export_weights(policy: BasePolicy, fleet: Fleet | None = None) -> Weights:
         Layer(each.weight.detach().cpu().double().numpy().T.copy(), each.bias.detach().cpu().double().numpy())
         for each in linears
     ]
-    return scoring_weights(layers) if architecture == "scoring" else Weights(architecture, tuple(layers), fleet)
+    if architecture == "scoring":  # The centring of the features is folded into the first layer.
+        weight = layers[0].weight * _GAIN
+        layers[0], fleet = Layer(weight, layers[0].bias - _CENTRE * weight.sum(axis=0)), None
+    view = view_of(policy)
+    return Weights(architecture, tuple(layers), fleet, features=view.features.names, shortlist=view.shortlist)
 
 
-def scoring_weights(layers: list[Layer]) -> Weights:
-    """From the actor's own layers. The centring of the features is folded into the first."""
-    weight = layers[0].weight * _GAIN
-    return Weights("scoring", (Layer(weight, layers[0].bias - _CENTRE * weight.sum(axis=0)), *layers[1:]))
+def view_of(policy: BasePolicy) -> View:
+    """What the policy is shown."""
+    if isinstance(policy, ServerScoringPolicy):
+        return policy._view
+    settings = settings_of(policy.observation_space)
+    return View.of() if settings is None else View.of(settings.features, settings.shortlist)
 
 
 def load_model(source: PathLike, env: Any) -> PPO | DQN:
@@ -128,11 +168,22 @@ def load_model(source: PathLike, env: Any) -> PPO | DQN:
 
 
 def import_weights(policy: BasePolicy, weights: Weights) -> None:
-    """The inverse of `export_weights`, for a policy of the same architecture and sizes."""
-    layers = list(weights.layers)
+    """The inverse of `export_weights`, for a policy of the same architecture and sizes.
+
+    A scoring policy may have more columns than the weights read. It then ignores those until it is trained.
+    """
+    layers, view = list(weights.layers), view_of(policy)
+    if missing := [name for name in weights.features if name not in view.features.names]:
+        raise InputError(
+            f"These weights read columns that the environment does not show: {', '.join(missing)}. "
+            "Add them to its `features`."
+        )
     if weights.architecture == "scoring":
-        weight, bias = layers[0]
-        layers[0] = Layer(weight / _GAIN, bias + _CENTRE * weight.sum(axis=0))
+        weight = np.zeros((len(view.features.names), len(layers[0].bias)))
+        weight[[view.features.names.index(name) for name in weights.features]] = layers[0].weight
+        layers[0] = Layer(weight / _GAIN, layers[0].bias + _CENTRE * weight.sum(axis=0))
+    elif view != weights.view:
+        raise InputError("A stock network needs exactly the features and the shortlist that it was trained with.")
     for linear, layer in zip(_acting_layers(policy)[1], layers, strict=True):
         linear.load_state_dict({"weight": torch.from_numpy(layer.weight.T), "bias": torch.from_numpy(layer.bias)})
 

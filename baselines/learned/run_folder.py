@@ -1,23 +1,28 @@
 """The folder that a training run leaves, as far as using its policy goes. Nothing in it is ever unpickled."""
 
+import contextlib
+import zipfile
 from pathlib import Path
 
 from baselines.learned.weights import Weights
 from wk_env import InputError
 from wk_env.support.storage import Format, PathLike
 
-RUN_FORMAT = Format("run", 1)
+RUN_FORMAT = Format("run", 2)
 RUN_FILE, POLICY_FILE = "run.json", "policy.npz"
 
-_PRETRAINED = Path(__file__).with_name("pretrained.npz")
+PRETRAINED = ("pretrained-v1",)
+"""The shipped policies. "pretrained" names the last."""
 
 
 def load_weights(source: PathLike) -> Weights:
-    """The weights of "pretrained", of a run folder, or of a weights file."""
-    path = _PRETRAINED if source == "pretrained" else Path(source)
+    """The weights of a shipped policy, of a run folder, or of a weights file."""
+    source = PRETRAINED[-1] if source == "pretrained" else source
+    path = Path(__file__).with_name(f"{source}.npz") if source in PRETRAINED else Path(source)
     if not path.exists():
         raise InputError(f"There is no run folder or weights file {path}.")
     if not path.is_dir():
+        _refuse_sb3_zip(path)
         return Weights.load(path)
     if not (path / RUN_FILE).exists():
         raise InputError(f"{path} is not the folder of a training run: it has no {RUN_FILE}.")
@@ -29,3 +34,15 @@ def load_weights(source: PathLike) -> Weights:
     if weights.run_id != run_id:
         raise InputError(f"{path / POLICY_FILE} does not match {path / RUN_FILE}: it comes from another run.")
     return weights
+
+
+def _refuse_sb3_zip(path: Path) -> None:
+    names: list[str] = []
+    with contextlib.suppress(OSError, zipfile.BadZipFile), zipfile.ZipFile(path) as archive:
+        names = archive.namelist()
+    if "_stable_baselines3_version" in names or "policy.pth" in names:
+        raise InputError(
+            f"{path} is a Stable-Baselines3 model. Loading one can run code, so do that yourself: in Python, "
+            "baselines.make(PPO.load(path)); for --policy, put `model = PPO.load(path)` in mine.py and give "
+            "mine.py:model."
+        )

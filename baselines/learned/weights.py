@@ -6,10 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from wk_env import FEATURES, Fleet, InputError
+from wk_env.observation.features import unknown_columns
+from wk_env.observation.observer import View
 from wk_env.support.errors import check_choice
 from wk_env.support.storage import Format, PathLike
 
-_FORMAT = Format("weights", 1)
+_FORMAT = Format("weights", 2)
 
 TIE = 1e-9
 """Scores this close to the best count as tied, and the first of them wins, so that summation order decides nothing."""
@@ -22,7 +24,7 @@ class Layer(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Weights:
-    """A network that gives each server a score. The highest score moves.
+    """A network that gives a score to each server that it is shown. The highest score moves.
 
     "scoring" has the layers encode, mix, context and score, and serves any fleet. With x a server's features,
     h = relu(encode(x)), and c the mean and the maximum of h over the servers, the score is
@@ -35,15 +37,28 @@ class Weights:
     layers: tuple[Layer, ...]
     fleet: Fleet | None = None
     run_id: str = ""
+    features: tuple[str, ...] = FEATURES
+    shortlist: int | None = None
+
+    @property
+    def view(self) -> View:
+        return View.of(self.features, self.shortlist)
 
     def __post_init__(self) -> None:
         check_choice("architecture", self.architecture, ("scoring", "tanh", "relu"))
+        if missing := unknown_columns(self.features):
+            raise InputError(
+                f"The network reads columns that are not known here: {', '.join(missing)}. If they are your own, call "
+                "wk_env.register_features with their group first. Otherwise upgrade wk-env."
+            )
+        if self.view.features.names != self.features:
+            raise InputError("The network names a column twice.")
         sizes = [len(layer.bias) for layer in self.layers]
         if self.architecture == "scoring" and len(sizes) == 4:
-            expected = [(len(FEATURES), sizes[0]), (sizes[0], sizes[1]), (2 * sizes[0], sizes[1]), (sizes[1], 1)]
+            expected = [(len(self.features), sizes[0]), (sizes[0], sizes[1]), (2 * sizes[0], sizes[1]), (sizes[1], 1)]
         elif self.architecture != "scoring" and self.fleet is not None:
-            servers = self.fleet.num_servers
-            expected = list(zip([servers * len(FEATURES), *sizes[:-1]], [*sizes[:-1], servers], strict=True))
+            rows, columns = self.view.shape(self.fleet)
+            expected = list(zip([rows * columns, *sizes[:-1]], [*sizes[:-1], rows], strict=True))
         else:
             expected = []
         shapes = [(layer.weight.shape, layer.bias.shape) for layer in self.layers]
@@ -55,7 +70,8 @@ class Weights:
     def save(self, path: PathLike) -> None:
         header = {
             "architecture": self.architecture,
-            "features": FEATURES,
+            "features": self.features,
+            "shortlist": self.shortlist,
             "layers": len(self.layers),
             "fleet": self.fleet and str(self.fleet),
             "run_id": self.run_id,
@@ -68,11 +84,10 @@ class Weights:
     @classmethod
     def load(cls, path: PathLike) -> "Weights":
         with _FORMAT.read_archive(path) as (header, arrays):
-            if tuple(header["features"]) != FEATURES:
-                raise InputError("it was trained on other observation features than this release has")
             layers = tuple(
                 Layer(*(np.ascontiguousarray(arrays[f"{name}_{i}"], np.float64) for name in Layer._fields))
                 for i in range(header["layers"])
             )
             fleet = header["fleet"] and Fleet.parse(header["fleet"])
-            return cls(header["architecture"], layers, fleet, header["run_id"])
+            shortlist = header["shortlist"] if header["version"] > 1 else None
+            return cls(header["architecture"], layers, fleet, header["run_id"], tuple(header["features"]), shortlist)

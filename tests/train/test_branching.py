@@ -1,86 +1,145 @@
 import math
 
+import gymnasium as gym
 import numpy as np
 import pytest
-from hypothesis import given
+import torch
+from hypothesis import given, settings
 from hypothesis import strategies as st
+from stable_baselines3 import PPO
+from stable_baselines3.common.callbacks import BaseCallback
+from stable_baselines3.common.logger import configure
+from stable_baselines3.common.vec_env import VecNormalize
 
-from baselines.learned.branches import Curiosity
-from baselines.learned.inference import LearnedPolicy
-from baselines.learned.weights import Layer, Weights
+import baselines
+from baselines.learned.network import ServerScoringPolicy, export_weights
+from baselines.training import RolloutPolicyIteration
+from baselines.training.branches import RivalOdds
+from baselines.training.probing import Prober
+from baselines.training.sources import Source
 from tests.cases import instances
-from train.probing import Prober
-from train.stopwatch import Stopwatch
-from wk_env import FEATURES, Instance, make_workload, rollout
+from wk_env import InputError, Instance, make_workload, rollout
+from wk_env.observation.observer import View
+from wk_env.sb3 import WeightedKServerVecEnv
 
 
-def random_policy(rng):
+def make_env(instance, **options):
+    return gym.make("WeightedKServer-v0", instance=instance, **{"augmentation": 1, "reward": "cost", **options})
+
+
+def probe(instance, seed, odds, shortlist=None):
+    torch.manual_seed(seed)
     # Wide enough that some unit is always active, so scores do not tie.
-    shapes = ((len(FEATURES), 32), (32, 32), (64, 32), (32, 1))
-    layers = (Layer(rng.normal(size=shape), rng.normal(size=shape[1])) for shape in shapes)
-    return LearnedPolicy(Weights("scoring", tuple(layers)))
+    policy = ServerScoringPolicy.of_size(View.of(None, shortlist), width=32)
+    policy.load_from_vector(np.random.default_rng(seed).normal(size=len(policy.parameters_to_vector())) / 4)
+    prober = Prober(instance.fleet, View.of(None, shortlist))
+    prober.load(export_weights(policy))
+    return policy, prober, *prober.probe(instance.requests, instance.initial, odds, np.random.default_rng(seed))
 
 
-class Watched:
-    """A policy that is stepped through the environment, and overruled at the times in `forced`."""
+def check_against_stepping(instance, seed, shortlist):
+    policy, prober, comparisons, forecasts = probe(instance, seed, RivalOdds(1.0, 0.05, 1.0), shortlist)
+    env = make_env(instance, shortlist=shortlist, flatten=False).unwrapped
 
-    def __init__(self, policy, instance, forced):
-        self.policy, self.forced, self.observations, self.positions = policy, forced, [], []
-        self.run = rollout(self, instance)
+    def greedy(observation):
+        return policy._predict(torch.from_numpy(observation[None]), deterministic=True).item()
 
-    def reset(self, state, seed):
-        self.policy.reset(state, seed)
+    def standing():
+        return sorted(zip(env.fleet.server_classes, env.state.positions, strict=True))
 
-    def act(self, state):
-        self.observations.append(state.observation.copy())
-        self.positions.append(state.positions.tolist())
-        return self.forced.get(state.time, self.policy.act(state))
-
-    def time_of(self, rows):
-        (time,) = (t for t in np.flatnonzero(self.run.moved) if np.array_equal(self.observations[t], rows))
-        return time
-
-    def standing(self, time):
-        return sorted(zip(self.run.fleet.server_classes, self.positions[time], strict=True))
-
-
-def probe(instance, seed, curiosity):
-    rng = np.random.default_rng(seed)
-    policy, prober = random_policy(rng), Prober(instance.fleet, Stopwatch())
-    prober.load(policy, instance.num_points)
-    return Watched(policy, instance, {}), *prober.probe(instance.requests, curiosity, rng)
-
-
-def check_against_stepping(instance, seed):
-    trunk, comparisons, snapshots = probe(instance, seed, Curiosity(1.0, 0.05, 1.0))
-    for rows, (moved, rival), regret, _ in zip(*comparisons, strict=True):
-        start = trunk.time_of(rows)
-        assert rival != moved == trunk.run.servers[start]
-        branch = Watched(trunk.policy, instance, {start: rival})
-        stop = next((t for t in range(start + 1, len(instance)) if branch.standing(t) == trunk.standing(t)), None)
-        difference = (branch.run.step_costs - trunk.run.step_costs)[start:stop].sum()
+    observation, snapshots, rewards, standings = env.reset()[0], [], [], []
+    for _ in instance.requests:
+        snapshots.append(env.snapshot())
+        observation, reward, *_ = env.step(greedy(observation))
+        rewards.append(reward)
+        standings.append(standing())
+    for start, rows, (moved, action), regret, _ in zip(*comparisons, strict=True):
+        np.testing.assert_array_equal(env.restore(snapshots[start]), rows)
+        assert action != moved == greedy(rows)
+        difference = 0
+        for time in range(start, len(instance))[: prober.horizons(np.array([moved, action]))]:
+            observation, reward, *_ = env.step(action)
+            difference, action = difference + rewards[time] - reward, greedy(observation)
+            if standing() == standings[time]:
+                break
         assert regret == pytest.approx(difference / instance.fleet.weights[-1])
-    for rows, waits, _ in zip(*snapshots, strict=True):
-        now = trunk.time_of(rows)
-        future, lightest = instance.requests[now:].tolist(), trunk.positions[now][-instance.fleet.counts[-1] :]
+    for now, waits in zip(forecasts.times, forecasts.waits, strict=True):
+        env.restore(snapshots[now])
+        future, lightest = instance.requests[now:].tolist(), env.state.positions[env.shown_servers[-len(waits) :]]
         assert waits.tolist() == [future.index(point) if point in future else math.inf for point in lightest]
-    return len(comparisons.rows), len(snapshots.rows)
+    return len(comparisons.rows), len(forecasts.rows)
 
 
-@given(instances(), st.integers(0, 1000))
-def test_regrets_and_waits_are_those_of_stepping_the_environment(instance, seed):
-    check_against_stepping(Instance(instance.requests, instance.fleet), seed)
+@settings(max_examples=30)
+@given(instances(max_count=4, max_points=12), st.integers(0, 1000), st.sampled_from([None, 2]))
+def test_regrets_are_those_of_stepping_the_environment_from_snapshots(instance, seed, shortlist):
+    check_against_stepping(instance, seed, shortlist)
 
 
 def test_an_ordinary_instance_yields_both_kinds_of_sample():
     instance = make_workload("habits:length=100").instance("2@4,2@1")
-    counts = np.sum([check_against_stepping(instance, seed) for seed in range(4)], axis=0)
+    counts = np.sum([check_against_stepping(instance, seed, None) for seed in range(4)], axis=0)
     assert counts.min() >= 10
 
 
 def test_only_the_floor_looks_at_decisions_that_the_policy_is_sure_of():
     instance = make_workload("zipf:length=300").instance("1@4,1@1")
     sure, curious = (
-        sum(len(probe(instance, seed, Curiosity(1e9, floor, 1.0))[1].rows) for seed in (0, 1)) for floor in (0.0, 0.01)
+        sum(len(probe(instance, seed, RivalOdds(1e9, floor, 1.0))[2].rows) for seed in (0, 1)) for floor in (0.0, 0.01)
     )
     assert sure == 0 < curious
+
+
+def test_the_reward_says_how_much_an_instance_counts():
+    pool = [make_workload(f"zipf:length={length},points=9").instance("1@4,1@1") for length in (100, 101)]
+    weights, odds = baselines.make("pretrained-v1").weights, RivalOdds(1.0, 0.05, 1.0)
+
+    def shares(**options):
+        source, rng = Source(make_env(pool, **options)), np.random.default_rng(0)
+        source.prober.load(weights)
+        probed = [source.probe(odds, rng) for _ in range(60)][30:]
+        return np.array([sum(each.shares.sum() for each, _, length in probed if length == n) for n in (100, 101)])
+
+    factors = shares(reward="ratio", optimum=lambda each: 10 if len(each) == 100 else 40) / shares()
+    assert factors[0] / factors[1] == pytest.approx(4, rel=0.1)
+
+
+class StopAfter(BaseCallback):
+    def __init__(self, calls):
+        super().__init__()
+        self.calls = calls
+
+    def _on_step(self):
+        return self.n_calls < self.calls
+
+
+def test_it_is_used_as_sb3s_algorithms_are(tmp_path):
+    instance = Instance([each for visit in range(100) for each in ("home", visit)], "1@10,1@1")
+    env = make_env(instance, reward="ratio")
+    model = RolloutPolicyIteration(PPO(ServerScoringPolicy, env, seed=0).policy, env, learning_rate=0.01, seed=0)
+    model.set_logger(configure(str(tmp_path), ["csv"]))
+    assert model.learn(10**9, callback=StopAfter(3), log_interval=1)._n_updates == 3
+    assert "rollout/ep_rew_mean" in (tmp_path / "progress.csv").read_text()
+    model.learn(1_000_000).save(tmp_path / "model")
+
+    loaded = RolloutPolicyIteration.load(tmp_path / "model", gym.make_vec(env.spec, 2))
+    observation, ended = env.reset()[0], False
+    while not ended:
+        observation, _, ended, _, info = env.step(loaded.predict(observation)[0])
+    assert info["cost"] == rollout(baselines.make(model), instance).cost <= 10 + 100 + 5
+    assert loaded.learn(1, reset_num_timesteps=False).num_timesteps > model.num_timesteps
+
+
+@pytest.mark.parametrize(
+    ("policy", "build", "cause"),
+    [
+        ("MlpPolicy", lambda instance: make_env(instance), "scoring network"),
+        (ServerScoringPolicy, lambda instance: make_env(instance, action="class"), "action='server'"),
+        (ServerScoringPolicy, lambda instance: VecNormalize(WeightedKServerVecEnv(1)), "VecNormalize"),
+        (ServerScoringPolicy, lambda instance: gym.make("WeightedKServer-Adversary-v0"), "depend on the actions"),
+        ("pretrained-v1", lambda instance: make_env(instance, features="weight"), "parked"),
+    ],
+)
+def test_what_it_cannot_train_is_refused(policy, build, cause):
+    with pytest.raises(InputError, match=cause):
+        RolloutPolicyIteration(policy, build(Instance("abc", "1@3,1@1")))

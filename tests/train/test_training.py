@@ -9,15 +9,18 @@ import numpy as np
 import pytest
 
 import baselines
+from baselines.learned.run_folder import PRETRAINED
 from train.checkpoint import rounds_done
 from train.cli import main
 from train.config import Config
-from train.data import Validator, load_scenarios
 from train.folders import prepare_runs, read_run
 from train.hindsight import WithHindsight
 from train.imitation import Teacher
-from train.loop import sitting_seed
+from train.loop import seed_after
+from train.scenarios import load_scenarios
+from train.validation import Validator, validation_cost
 from wk_env import InputError, Instance, make_workload, read_trace, rollout
+from wk_env.observation.observer import View
 from wk_env.sb3 import WeightedKServerVecEnv
 
 TINY = ("--fleet", "1@5,1@1", "--workload", "zipf:length=150,points=20", "--steps")
@@ -29,7 +32,7 @@ def summary(folder):
 
 @pytest.fixture
 def tiny_run(program, tmp_path):
-    assert program(main, *TINY, 128, "--start", "random", "--out", tmp_path / "run")[0] == 0
+    assert program(main, *TINY, 128, "--start", "random", "--reward", "cost", "--out", tmp_path / "run")[0] == 0
     return tmp_path / "run"
 
 
@@ -80,8 +83,8 @@ def test_a_start_that_training_spoils_is_kept(program, tmp_path):
 @pytest.mark.parametrize(
     ("workload", "algorithm", "expected"),
     [
-        ("cyclic:length=5000", "recipe", (600_000_000 // 16, "cost", "pretrained")),
-        ("cyclic:length=10,noise=0", "recipe", (400 * 10, "cost", "pretrained")),  # The pool is one instance.
+        ("cyclic:length=5000", "recipe", (600_000_000 // 16, "ratio", PRETRAINED[-1])),
+        ("cyclic:length=10,noise=0", "recipe", (400 * 10, "ratio", PRETRAINED[-1])),  # The pool is one instance.
         ("cyclic:length=1000", "ppo", (300_000, "ratio", "random")),
     ],
 )
@@ -107,7 +110,7 @@ def test_branching_alone_learns_where_a_heavy_server_belongs(program, tmp_path, 
 def test_following_the_teacher_is_optimal_for_paging():
     (scenario,) = load_scenarios(Config(fleet=("4@1",), workload=("zipf:length=300",), augmentation="1", pool=1))
     envs = WeightedKServerVecEnv(1, instance=scenario.pool, augmentation=1, reward="cost", flatten=False)
-    env, teacher = WithHindsight(envs, scenario, shown=True, seed=0), Teacher(scenario)
+    env, teacher = WithHindsight(envs, scenario, shown=True, seed=0), Teacher(scenario, View.of())
     env.reset()
     assert env.now[0] > 0
     for _ in range(2 * len(scenario.pool[0]) - env.now[0]):  # The rest of the staggered episode, then a whole one.
@@ -129,7 +132,7 @@ def test_one_seed_gives_one_result_from_flags_or_from_the_saved_configuration(pr
 def test_stock_algorithms_keep_their_best_checkpoint(program, tmp_path, algorithm):
     assert program(main, *TINY, 320, "--algorithm", algorithm, "--reward", "cost", "--out", tmp_path)[0] == 0
     (scenario,) = load_scenarios(Config(fleet=(TINY[1],), workload=(TINY[3],)))
-    costs = [scenario.validation_cost(baselines.make(name)) + 1 for name in (tmp_path, "light-lru")]
+    costs = [validation_cost(scenario, baselines.make(name)) + 1 for name in (tmp_path, "light-lru")]
     assert costs[0] / costs[1] == min(entry["score"] for entry in summary(tmp_path)["history"])
 
 
@@ -163,7 +166,7 @@ def test_resume_after_an_interrupt_and_a_kill(program, tmp_path_factory, tmp_pat
     longest_update = 12 * 150 * (1 + 20)  # instances, requests, and the trunk with its branches
     assert 0 <= summary(tmp_path)["steps"] - (2 * earlier + budget) < longest_update
     assert summary(tmp_path)["history"][: len(before)] == before
-    assert len({sitting_seed(seed, rounds) for seed in range(5) for rounds in range(50)}) == 250
+    assert len({seed_after(rounds, seed) for seed in range(5) for rounds in range(50)}) == 250
 
 
 def test_the_summary_times_every_part_even_one_that_did_not_run(tiny_run):

@@ -10,9 +10,9 @@ from wk_env.support import simd
 def use_each(values, ids):
     out, ids, first, second = np.zeros((4, 11), np.float32), ids.copy(), values[0], values[1]
     amounts = simd.product(first, second)
-    simd.squash(amounts, second, out[0, 1:])
-    simd.copy_lanes(simd.leads(amounts, simd.read_lanes(first), second[0]), out[1, 2:])
-    simd.copy_lanes(first, out[2])
+    simd.store(simd.squash(amounts, second), out[0], 1)
+    simd.store(simd.leads(amounts, simd.product(first, first), second[0]), out[1], 2)
+    simd.store((True, 3, 0.5), out[2], 8)
     simd.push_front(second[0], first, out[3, : simd.LANES])
     simd.push_front(np.int32(2), ids, ids)
     return out, ids, simd.lanes_equal(ids, np.int32(1)), simd.count_near(first, second[0], np.float32(1.5))

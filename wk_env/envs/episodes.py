@@ -1,70 +1,101 @@
 """A batch of running episodes. It owns the arrays, and validates what goes into the compiled core."""
 
-from typing import Any
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from wk_env.envs import stepping
 from wk_env.envs.rewards import reward_terms
-from wk_env.envs.stepping import LENGTH, TIME, Batch, Rules
-from wk_env.observation import NO_REQUEST, NUM_FEATURES, constants_for, new_history
+from wk_env.envs.stepping import PROGRESS, Batch, Rules
+from wk_env.observation.group import NO_REQUEST
+from wk_env.observation.observer import View, new_observer
 from wk_env.problem.checker import Run, check_schedule, competitive_ratio
-from wk_env.problem.dynamics import Board
+from wk_env.problem.dynamics import NOBODY, Board
 from wk_env.problem.fleet import Fleet
 from wk_env.problem.instance import Instance
 from wk_env.problem.policy import State, check_action
 from wk_env.support.arrays import copy_into
+from wk_env.support.compiled import fixed_types_for
 from wk_env.support.errors import InputError
+
+_NO_LIMIT = 2**62
+
+
+class NotResetError(InputError, AttributeError):
+    """It is an AttributeError too, so that asking an environment whether it has an attribute does not fail."""
+
+
+class SavedEpisode(NamedTuple):
+    settings: tuple[object, ...]
+    instance: Instance
+    optimum: float | None
+    time: int
+    points: int
+    contents: tuple[bytes, ...]
 
 
 class Episodes:
     def __init__(
-        self, count: int, base_fleet: Fleet, fleet: Fleet, *, by_class: bool = False, skip_hits: bool = False
+        self,
+        count: int,
+        base_fleet: Fleet,
+        fleet: Fleet,
+        view: View,
+        *,
+        by_class: bool = False,
+        skip_hits: bool = False,
+        max_steps: int | None = None,
     ) -> None:
-        self.count, self.base_fleet, self.fleet = count, base_fleet, fleet
-        self.num_actions = fleet.num_classes if by_class else fleet.num_servers
+        self.count, self.base_fleet, self.fleet, self.view = count, base_fleet, fleet, view
+        self.row_shape, self.by_class = view.shape(fleet), by_class
+        self.num_actions = fleet.num_classes if by_class else self.row_shape[0]
         self.instances: dict[int, Instance] = {}
         self._optima: dict[int, float | None] = {}
-        self._rules = Rules(
-            fleet.server_weights, np.array(fleet.class_starts), constants_for(fleet), by_class, skip_hits
-        )
-        self._row_shape = (fleet.num_servers, NUM_FEATURES)
+        self._rules = Rules(fleet.server_weights, self.num_actions, by_class, skip_hits, max_steps or _NO_LIMIT)
         self._batch = self._allocate(1, 1)
 
     @property
     def times(self) -> np.ndarray:
         """How many requests each episode has served."""
-        return self._batch.progress[:, TIME].copy()
+        return self._batch.progress["time"].copy()
 
     @property
-    def last_used(self) -> np.ndarray:
-        """When each server last served, of shape (episodes, servers): -1 if it has not, or -2 if it is parked."""
-        return self._batch.last_used.copy()
+    def shown(self) -> np.ndarray:
+        """The server in each row of the latest observations, of shape (episodes, rows)."""
+        return self._batch.observer.shortlists.shown.copy()
+
+    @property
+    def latest_servers(self) -> np.ndarray:
+        """The server that served each episode's latest request, if it has had one."""
+        return self._batch.servers[np.arange(self.count), self.times - 1]
+
+    def out_of_steps(self) -> np.ndarray:
+        """Which episodes have taken `max_steps` steps. `step_all` leaves them alone."""
+        return self._batch.progress["steps"] >= self._rules.max_steps
+
+    def instance(self, episode: int) -> Instance:
+        if episode not in self.instances:
+            raise NotResetError("No episode has begun. Call reset() first.")
+        return self.instances[episode]
 
     def start(self, episode: int, instance: Instance, reward: str = "cost", optimum: float | None = None) -> np.ndarray:
         """Begin an episode, and return its first observation."""
         terms = reward_terms(reward, instance, optimum)
-        length, num_points = self._batch.requests.shape[1], self._batch.board.holder.shape[1]
-        if len(instance) > length or instance.num_points > num_points:
-            larger = self._allocate(max(len(instance), length), max(instance.num_points, num_points))
-            self._batch = copy_into(larger, self._batch)
-        self.instances[episode], self._optima[episode] = instance, optimum
-        self._batch.requests[episode, : len(instance)] = instance.requests
-        self._batch.progress[episode] = 0, len(instance), 0
-        self._batch.reward_terms[episode] = terms
-        rows = np.empty(self._row_shape, np.float32)
-        positions = instance.start_positions(self.fleet)
-        stepping.start(self._batch, self._rules, int(episode), positions, instance.num_points, rows)
+        self._load(episode, instance, optimum)
+        progress = self._batch.progress[episode]
+        progress["length"] = len(instance)
+        progress["per_cost"], progress["per_request"], progress["at_end"] = terms
+        rows, positions = np.empty(self.row_shape, np.float32), instance.start_positions(self.fleet)
+        self._core(stepping.start)(self._batch, self._rules, int(episode), positions, instance.num_points, rows)
         return rows
 
     def step_one(self, action: Any) -> tuple[np.ndarray, float, bool]:
         """Step the first episode. Returns the observation, the reward and whether the episode has ended."""
-        index = check_action(action, self.num_actions)
-        progress = self._batch.progress
-        if progress[0, TIME] >= progress[0, LENGTH]:
+        index, rows = check_action(action, self.num_actions), np.empty(self.row_shape, np.float32)
+        reward, ended, was_running = self._core(stepping.step_one)(self._batch, self._rules, index, rows)
+        if not was_running:
             raise InputError("The episode has ended or has not begun. Call reset() before step().")
-        rows = np.empty(self._row_shape, np.float32)
-        reward, ended = stepping.step_one(self._batch, self._rules, index, rows)
         return rows, reward, ended
 
     def step_all(self, actions: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -74,9 +105,10 @@ class Episodes:
         actions = np.asarray(actions)
         if actions.shape != (self.count,) or actions.dtype.kind not in "iu":
             raise InputError(f"Expected {self.count} integer actions, not {actions.dtype} of shape {actions.shape}.")
-        rows = np.empty((self.count, *self._row_shape), np.float32)
+        rows = np.empty((self.count, *self.row_shape), np.float32)
         rewards, ended = np.zeros(self.count), np.zeros(self.count, np.bool_)
-        rejected = stepping.step_all(self._batch, self._rules, actions.astype(np.int64), rows, rewards, ended)
+        step_all = self._core(stepping.step_all)
+        rejected = step_all(self._batch, self._rules, actions.astype(np.int64), rows, rewards, ended)
         if rejected >= 0:
             check_action(int(actions[rejected]), self.num_actions)
         return rows, rewards, ended
@@ -85,25 +117,25 @@ class Episodes:
         """Serve the first `count` requests of a fresh episode as `run` did, and return the observation then."""
         if run.fleet != self.fleet or not 0 <= count < len(self.instances[episode]) - self.times[episode]:
             raise InputError("An episode can be fast-forwarded only with its own fleet, and not to its end.")
-        rows = np.empty(self._row_shape, np.float32)
-        stepping.fast_forward(self._batch, self._rules, int(episode), run.servers[:count].copy(), rows)
+        rows = np.empty(self.row_shape, np.float32)
+        self._core(stepping.fast_forward)(self._batch, self._rules, int(episode), run.servers[:count].copy(), rows)
         return rows
 
     def masks(self) -> np.ndarray:
         masks = np.empty((self.count, self.num_actions), np.bool_)
-        stepping.fill_masks(self._batch, self._rules, masks)
+        self._core(stepping.fill_masks)(self._batch, self._rules, masks)
         return masks
 
     def state(self, episode: int, rows: np.ndarray) -> State:
-        time, instance = int(self._batch.progress[episode, TIME]), self.instances[episode]
+        time, instance = int(self._batch.progress["time"][episode]), self.instance(episode)
         request = int(instance.requests[time]) if time < len(instance) else NO_REQUEST
-        holder = int(self._batch.board.holder[episode, request]) if request != NO_REQUEST else -1
+        holder = int(self._batch.board.holder[episode, request]) if request != NO_REQUEST else NOBODY
         positions = self._batch.board.position[episode].copy()
         return State(time, request, holder, positions, rows, self.fleet, self.base_fleet)
 
     def schedule(self, episode: int) -> np.ndarray:
         """The server that served each request so far."""
-        return self._batch.servers[episode, : self._batch.progress[episode, TIME]].copy()
+        return self._batch.servers[episode, : self._batch.progress["time"][episode]].copy()
 
     def summary(self, episode: int) -> dict[str, Any]:
         """The last `info` of an episode that has ended."""
@@ -113,17 +145,57 @@ class Episodes:
             return {"cost": cost}
         return {"cost": cost, "optimum": optimum, "competitive_ratio": competitive_ratio(cost, optimum)}
 
+    def save(self, episode: int) -> SavedEpisode:
+        """A copy of what has changed since the episode began. Points that have not yet appeared take no room."""
+        instance, progress = self.instance(episode), self._batch.progress[episode]
+        time, points = int(progress["time"]), int(progress["points"])
+        contents = tuple(part.tobytes() for part in self._changing_parts(episode, time, points))
+        return SavedEpisode(self._settings(), instance, self._optima[episode], time, points, contents)
+
+    def restore(self, episode: int, saved: SavedEpisode) -> None:
+        if saved.settings != self._settings():
+            raise InputError("This snapshot is of an environment with another fleet, features, shortlist or actions.")
+        dirty = slice(saved.points, int(self._batch.progress["points"][episode]))
+        if self.instances.get(episode) is not saved.instance:
+            self._load(episode, saved.instance, saved.optimum)
+            dirty = slice(saved.points, None)
+        self._optima[episode] = saved.optimum
+        self._batch.board.holder[episode, dirty] = NOBODY
+        self._batch.observer.points[episode, dirty].view(np.uint8)[:] = 0
+        for part, content in zip(self._changing_parts(episode, saved.time, saved.points), saved.contents, strict=True):
+            part.data[:] = content
+
+    def _changing_parts(self, episode: int, time: int, points: int) -> list[np.ndarray]:
+        """As bytes, which NumPy copies faster than records."""
+        board, observer, one = self._batch.board, self._batch.observer, slice(episode, episode + 1)
+        parts = [self._batch.progress[one], self._batch.servers[episode, :time], observer.episodes[one]]
+        parts += [board.position[episode], board.below[episode], board.holder[episode, :points]]
+        parts += [observer.points[episode, :points], *(each[episode] for each in observer.shortlists)]
+        return [part.view(np.uint8) for part in parts]
+
+    def _settings(self) -> tuple[object, ...]:
+        return self.base_fleet, self.fleet, self.view, self._rules.by_class, self._rules.skip_hits
+
+    def _load(self, episode: int, instance: Instance, optimum: float | None) -> None:
+        length, num_points = self._batch.requests.shape[1], self._batch.board.holder.shape[1]
+        if len(instance) > length or instance.num_points > num_points:
+            larger = self._allocate(max(len(instance), length), max(instance.num_points, num_points))
+            self._batch = copy_into(larger, self._batch)
+        self.instances[episode], self._optima[episode] = instance, optimum
+        self._batch.requests[episode, : len(instance)] = instance.requests
+
+    def _core(self, function: Callable[..., Any]) -> Callable[..., Any]:
+        return fixed_types_for(function, self.view.features.layout)
+
     def _allocate(self, length: int, num_points: int) -> Batch:
-        def table(columns: int, dtype: type = np.int32) -> np.ndarray:
-            return np.zeros((self.count, columns), dtype)
+        def table(columns: int) -> np.ndarray:
+            return np.zeros((self.count, columns), np.int32)
 
         servers = self.fleet.num_servers
         return Batch(
             requests=table(length),
             servers=table(length),
-            progress=table(3, np.int64),
-            reward_terms=table(3, np.float64),
-            last_used=table(servers, np.int64),
-            board=Board(table(servers), table(num_points), table(servers)),
-            history=new_history(num_points, (self.count,)),
+            progress=np.zeros(self.count, PROGRESS),
+            board=Board(position=table(servers), holder=table(num_points) + NOBODY, below=table(servers)),
+            observer=new_observer(self.view, self.fleet, num_points, self.count),
         )

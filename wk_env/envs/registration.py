@@ -4,15 +4,24 @@ from typing import Any
 
 import gymnasium as gym
 
-DEFAULT_ID = "WeightedKServer-v0"
+DEFAULT_ID, ADVERSARY_ID = "WeightedKServer-v0", "WeightedKServer-Adversary-v0"
+_ESTIMATOR = {"estimator": "baselines.offline.denominator:denominator"}
 
-# Each preset but the first plays the workload and fleet of some instances of the benchmark suites.
+# A released id keeps its arguments, and so its observations.
 PRESETS: dict[str, dict[str, Any]] = {
     DEFAULT_ID: {},
     "WeightedKServer-Drift-v0": {"workload": "drift"},
     "WeightedKServer-Bursts-v0": {"workload": "bursts"},
     "WeightedKServer-ThreeClass-v0": {"workload": "zipf:points=128", "fleet": "1@25,2@5,2@1"},
     "WeightedKServer-Gap-v0": {"workload": "gap-two-class", "augmentation": 1, "pool_size": 1},
+    "WeightedKServer-Large-v0": {
+        "workload": "programs:length=20000,size=1000",
+        "fleet": "512@5,512@1",
+        "augmentation": 1,
+        "features": "all",
+        "shortlist": 16,
+        "pool_size": 8,
+    },
 }
 
 
@@ -23,5 +32,7 @@ def register_all() -> None:
                 env_id,
                 entry_point="wk_env.envs.single:WeightedKServerEnv",
                 vector_entry_point="wk_env.envs.vector:WeightedKServerVectorEnv",
-                kwargs={"estimator": "baselines.offline.denominator:denominator", **arguments},
+                kwargs=_ESTIMATOR | arguments,
             )
+    if ADVERSARY_ID not in gym.registry:
+        gym.register(ADVERSARY_ID, entry_point="wk_env.envs.adversarial:AdversarialEnv", kwargs=dict(_ESTIMATOR))

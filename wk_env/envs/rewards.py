@@ -1,7 +1,8 @@
 """The three rewards. Each is linear in what a step paid and in how many requests it consumed."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from functools import partial
+from typing import Any, NamedTuple
 
 from gymnasium.envs.registration import load_env_creator
 
@@ -39,7 +40,7 @@ def find_denominator(reward: str, optimum: str | Denominator, estimator: str | N
     """
     check_choice("reward", reward, REWARDS)
     if callable(optimum):
-        return lambda instance: check_number("The value of `optimum`", optimum(instance), 0)
+        return partial(_checked_optimum, optimum)
     check_choice("optimum", optimum, DENOMINATORS)
     if reward == "cost":
         return None
@@ -48,5 +49,13 @@ def find_denominator(reward: str, optimum: str | Denominator, estimator: str | N
             f"The reward {reward!r} needs a denominator. Use gym.make with a registered id, or pass a function "
             "as `optimum`."
         )
-    estimate: Callable[..., float] = load_env_creator(estimator)  # type: ignore[assignment]
-    return lambda instance: estimate(instance, optimum)
+    return partial(_estimated_optimum, load_env_creator(estimator), optimum)
+
+
+# Functions of the module, and not lambdas, so that an environment can be pickled.
+def _checked_optimum(optimum: Denominator, instance: Instance) -> float:
+    return check_number("The value of `optimum`", optimum(instance), 0)
+
+
+def _estimated_optimum(estimate: Callable[..., Any], kind: str, instance: Instance) -> float:
+    return estimate(instance, kind)

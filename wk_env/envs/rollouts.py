@@ -5,6 +5,7 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 from wk_env.envs.episodes import Episodes
+from wk_env.observation.observer import View
 from wk_env.problem.checker import Run, check_schedule
 from wk_env.problem.fleet import Augmentation, Fleet
 from wk_env.problem.instance import Instance
@@ -49,7 +50,7 @@ def _is_unaltered(policy: ServesWholeInstances) -> bool:
 
 
 def step_through(policy: Policy, instance: Instance, fleet: Fleet, seed: int) -> np.ndarray:
-    episodes = Episodes(1, instance.fleet, fleet)
+    episodes = Episodes(1, instance.fleet, fleet, View.of())
     state = episodes.state(0, episodes.start(0, instance))
     policy.reset(state, seed)
     while True:

@@ -1,16 +1,27 @@
 """The Gymnasium environment."""
 
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
 
 import gymnasium as gym
 import numpy as np
 
 from wk_env.envs import viewer
+from wk_env.envs.episodes import SavedEpisode
+from wk_env.envs.rewards import Denominator
 from wk_env.envs.task import Task
-from wk_env.problem.fleet import Fleet
+from wk_env.observation.features import FeatureChoice
+from wk_env.problem.fleet import Augmentation, Fleet
 from wk_env.problem.instance import Instance
 from wk_env.problem.policy import State
 from wk_env.support.errors import InputError, check_choice
+from wk_env.workloads import Workload
+
+
+class Snapshot(NamedTuple):
+    episode: SavedEpisode
+    rows: np.ndarray
+    random_state: Mapping[str, Any]
 
 
 class WeightedKServerEnv(gym.Env[np.ndarray, Any]):
@@ -20,11 +31,11 @@ class WeightedKServerEnv(gym.Env[np.ndarray, Any]):
     its weight.
 
     ## Actions
-    The server to move, or with `action="class"` the class whose least recently used server moves. On a hit nothing
-    moves.
+    The row of the server to move, or with `action="class"` the class whose least recently used server moves. On a hit
+    nothing moves.
 
     ## Observations
-    One row of `wk_env.FEATURES` per server, float32 in [0, 1], flattened unless `flatten=False`.
+    One row of `feature_names` for each server shown, float32 in [0, 1], flattened unless `flatten=False`.
 
     ## Rewards
     An episode's rewards sum to minus the competitive ratio (`"ratio"`), 1 minus the ratio (`"excess"`) or minus the
@@ -42,35 +53,79 @@ class WeightedKServerEnv(gym.Env[np.ndarray, Any]):
     - `reward`, `action`, `flatten`: see above.
     - `optimum`: the denominator, `"lower"`, `"upper"`, `"rounded"`, `"exact"` or a function of the instance.
     - `skip_hits`: make one step one miss.
+    - `features`: names of columns or of groups, `FeatureGroup`s, or "all"; by default the columns `wk_env.FEATURES`.
+    - `shortlist`: show at most so many servers of each class; by default all, so that a row's number is its server's.
+    - `estimator`: the entry point that computes the named denominators. The registered ids set it.
     - `render_mode`: `"ansi"` or `"rgb_array"`.
     """
 
     metadata = {"render_modes": ["ansi", "rgb_array"], "render_fps": 8}  # noqa: RUF012
 
-    def __init__(self, *, render_mode: str | None = None, **task: Any) -> None:
+    def __init__(
+        self,
+        *,
+        instance: Instance | Sequence[Instance] | None = None,
+        workload: Workload | str | None = None,
+        fleet: Fleet | str | None = None,
+        augmentation: Augmentation = "paper",
+        reward: str = "ratio",
+        optimum: str | Denominator = "lower",
+        action: str = "server",
+        skip_hits: bool = False,
+        flatten: bool = True,
+        pool_size: int | None = 64,
+        features: FeatureChoice = None,
+        shortlist: int | None = None,
+        estimator: str | None = None,
+        render_mode: str | None = None,
+    ) -> None:
         if render_mode is not None:
             check_choice("render mode", render_mode, self.metadata["render_modes"])
         self.render_mode = render_mode
-        self._task = Task(1, **task)
+        self._task = Task(
+            1,
+            instance=instance,
+            workload=workload,
+            fleet=fleet,
+            augmentation=augmentation,
+            reward=reward,
+            optimum=optimum,
+            action=action,
+            skip_hits=skip_hits,
+            flatten=flatten,
+            pool_size=pool_size,
+            features=features,
+            shortlist=shortlist,
+            estimator=estimator,
+        )
         self._episodes = self._task.episodes
-        self._rows: np.ndarray | None = None
+        self._rows = np.zeros(self._episodes.row_shape, np.float32)
         self.observation_space, self.action_space = self._task.observation_space, self._task.action_space
 
     @property
     def fleet(self) -> Fleet:
-        """The servers that actions refer to, after augmentation."""
+        """The servers that the agent moves, after augmentation."""
         return self._episodes.fleet
+
+    @property
+    def feature_names(self) -> tuple[str, ...]:
+        """The columns of an observation, in order."""
+        return self._episodes.view.features.names
+
+    @property
+    def shown_servers(self) -> np.ndarray:
+        """The server in each row of the latest observation."""
+        return self._episodes.shown[0]
 
     @property
     def instance(self) -> Instance:
         """The instance being played. It holds the future, so an online policy must not read it."""
-        self._current_rows()
-        return self._episodes.instances[0]
+        return self._episodes.instance(0)
 
     @property
     def state(self) -> State:
         """What to pass to a `Policy` in order to step it through this environment."""
-        return self._episodes.state(0, self._current_rows().copy())
+        return self._episodes.state(0, self._rows.copy())
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -94,7 +149,14 @@ class WeightedKServerEnv(gym.Env[np.ndarray, Any]):
         draw = viewer.draw_text if self.render_mode == "ansi" else viewer.draw_image
         return draw(self.state, self.instance, self._episodes.schedule(0))
 
-    def _current_rows(self) -> np.ndarray:
-        if self._rows is None:
-            raise InputError("No episode has begun. Call reset() first.")
-        return self._rows
+    def snapshot(self) -> Snapshot:
+        """The whole state of the environment, to `restore` any number of times. Wrappers are not part of it."""
+        return Snapshot(self._episodes.save(0), self._rows, self.np_random.bit_generator.state)
+
+    def restore(self, snapshot: Snapshot) -> np.ndarray:
+        """Go back to a snapshot of this environment or of one like it, and return the observation at that moment."""
+        if not isinstance(snapshot, Snapshot):
+            raise InputError(f"restore needs what snapshot() returned, not {type(snapshot).__name__}.")
+        self._episodes.restore(0, snapshot.episode)
+        self._rows, self.np_random.bit_generator.state = snapshot.rows, snapshot.random_state
+        return self._rows.reshape(self._task.shape).copy()

@@ -4,11 +4,23 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wk_env.observation import NO_REQUEST, Constants, History, forget, observe, record
-from wk_env.problem.dynamics import NOBODY, PARKED, Board, serve, set_up
-from wk_env.support.compiled import compiled_fixed_types, inlined
+from wk_env.observation.group import NO_REQUEST
+from wk_env.observation.observer import Observer, begin, observe, record, shortlist_of
+from wk_env.observation.shortlist import least_recently_used
+from wk_env.problem.dynamics import NOBODY, Board, serve, set_up
+from wk_env.support.compiled import compiled_in_place, inlined
 
-TIME, LENGTH, REWARDED = range(3)
+PROGRESS = np.dtype(
+    [
+        ("time", "i8"),  # the requests served
+        ("length", "i8"),
+        ("rewarded", "i8"),  # the requests that a reward has counted
+        ("points", "i8"),  # all points that have appeared are below this one
+        ("steps", "i8"),
+        *((name, "f8") for name in ("per_cost", "per_request", "at_end")),  # see RewardTerms
+    ],
+    align=True,
+)
 
 
 class Batch(NamedTuple):
@@ -16,42 +28,44 @@ class Batch(NamedTuple):
 
     requests: np.ndarray  # int32 (episodes, longest)
     servers: np.ndarray  # int32 (episodes, longest): the schedule so far
-    progress: np.ndarray  # int64 (episodes, 3): requests served, in all, and already counted in a reward
-    reward_terms: np.ndarray  # float64 (episodes, 3): see RewardTerms
-    last_used: np.ndarray  # int64 (episodes, servers)
+    progress: np.ndarray  # PROGRESS (episodes,)
     board: Board
-    history: History
+    observer: Observer
 
 
 class Rules(NamedTuple):
     weights: np.ndarray  # float64 (servers,)
-    class_starts: np.ndarray  # int64 (classes + 1,)
-    constants: Constants
+    num_actions: int
     by_class: bool
     skip_hits: bool
+    max_steps: int
 
 
-@compiled_fixed_types
+@compiled_in_place
 def start(batch: Batch, rules: Rules, episode: int, positions: np.ndarray, num_points: int, rows: np.ndarray) -> None:
-    """Begin the episode whose requests and length are already in the batch."""
-    board, history = _board(batch, episode), _history(batch, episode)
-    used = slice(0, num_points)
-    set_up(Board(board.position, board.holder[used], board.below), positions)
-    tally, last_visit, successors, gaps, clock = history
-    forget(History(tally[used], last_visit[used], successors[used], gaps[used], clock))
-    for server in range(len(positions)):
-        batch.last_used[episode, server] = -2 if positions[server] == PARKED else -1
+    """Begin the episode whose requests, length and reward are already in the batch."""
+    board, progress = _board(batch, episode), batch.progress[episode]
+    used = max(num_points, progress.points)
+    set_up(Board(board.position, board.holder[:used], board.below), positions)
+    begin(batch.observer, episode, positions, used)
+    progress.time = progress.rewarded = progress.steps = progress.points = 0
+    for point in positions:
+        progress.points = max(progress.points, point + 1)
     # An episode of hits alone keeps its last request, so that there is a step to take.
-    _skip_hits(batch, rules, episode, batch.progress[episode, LENGTH] - 1)
-    _observe(batch, rules, episode, rows)
+    _skip_hits(batch, rules, episode, progress.length - 1)
+    _observe(batch, episode, rows)
 
 
-@compiled_fixed_types
-def step_one(batch: Batch, rules: Rules, action: int, rows: np.ndarray) -> tuple[float, bool]:
-    return _step(batch, rules, 0, action, rows)
+@compiled_in_place
+def step_one(batch: Batch, rules: Rules, action: int, rows: np.ndarray) -> tuple[float, bool, bool]:
+    """Step the first episode. Returns whether it was running too."""
+    if _request(batch, np.int64(0)) == NO_REQUEST:
+        return 0.0, False, False
+    reward, ended = _step(batch, rules, np.int64(0), action, rows)
+    return reward, ended, True
 
 
-@compiled_fixed_types
+@compiled_in_place
 def step_all(
     batch: Batch, rules: Rules, actions: np.ndarray, rows: np.ndarray, rewards: np.ndarray, ended: np.ndarray
 ) -> int:
@@ -60,98 +74,80 @@ def step_all(
     Returns -1 or, without stepping any, the first episode whose action is out of range.
     """
     for episode, action in enumerate(actions):
-        if not 0 <= action < (len(rules.class_starts) - 1 if rules.by_class else len(rules.weights)):
+        if not 0 <= action < rules.num_actions:
             return episode
     for episode in range(len(actions)):
-        if _request(batch, episode) != NO_REQUEST:
+        if _request(batch, episode) != NO_REQUEST and batch.progress[episode].steps < rules.max_steps:
             rewards[episode], ended[episode] = _step(batch, rules, episode, actions[episode], rows[episode])
     return -1
 
 
-@compiled_fixed_types
+@compiled_in_place
 def fast_forward(batch: Batch, rules: Rules, episode: int, servers: np.ndarray, rows: np.ndarray) -> None:
     for server in servers:
         _serve_next(batch, rules, episode, server)
-    batch.progress[episode, REWARDED] = batch.progress[episode, TIME]
-    _observe(batch, rules, episode, rows)
+    batch.progress[episode].rewarded = batch.progress[episode].time
+    _observe(batch, episode, rows)
 
 
-@compiled_fixed_types
+@compiled_in_place
 def fill_masks(batch: Batch, rules: Rules, masks: np.ndarray) -> None:
     """Allow every action on a miss, and only the one that names the holder on a hit."""
     for episode in range(len(masks)):
-        request = _request(batch, episode)
+        request, shortlist = _request(batch, episode), shortlist_of(batch.observer, episode)
         holder = NOBODY if request == NO_REQUEST else batch.board.holder[episode, request]
-        masks[episode] = holder == NOBODY
-        if holder != NOBODY:
-            action = holder
-            if rules.by_class:
-                action = 0
-                while rules.class_starts[action + 1] <= holder:
-                    action += 1
-            masks[episode, action] = True
+        for action in range(rules.num_actions):
+            if holder == NOBODY:
+                masks[episode, action] = True
+            elif rules.by_class:
+                masks[episode, action] = shortlist.links[holder].weight_class == action
+            else:
+                masks[episode, action] = shortlist.shown[action] == holder
 
 
 @inlined
 def _step(batch: Batch, rules: Rules, episode: int, action: int, rows: np.ndarray) -> tuple[float, bool]:
-    progress, terms = batch.progress[episode], batch.reward_terms[episode]
-    choice = _least_recently_used(batch, rules, episode, action) if rules.by_class else action
+    progress, shortlist = batch.progress[episode], shortlist_of(batch.observer, episode)
+    choice = least_recently_used(shortlist, action) if rules.by_class else shortlist.shown[action]
     cost = _serve_next(batch, rules, episode, choice)
-    _skip_hits(batch, rules, episode, progress[LENGTH])
-    _observe(batch, rules, episode, rows)
-    ended = progress[TIME] == progress[LENGTH]
-    reward = terms[0] * cost + terms[1] * (progress[TIME] - progress[REWARDED]) + terms[2] * ended
-    progress[REWARDED] = progress[TIME]
-    return reward, ended
+    _skip_hits(batch, rules, episode, progress.length)
+    _observe(batch, episode, rows)
+    ended, consumed = progress.time == progress.length, progress.time - progress.rewarded
+    progress.rewarded, progress.steps = progress.time, progress.steps + 1
+    return progress.per_cost * cost + progress.per_request * consumed + progress.at_end * ended, ended
 
 
 @inlined
 def _serve_next(batch: Batch, rules: Rules, episode: int, choice: int) -> float:
-    board, time = _board(batch, episode), batch.progress[episode, TIME]
-    point = batch.requests[episode, time]
+    board, progress = _board(batch, episode), batch.progress[episode]
+    point = batch.requests[episode, progress.time]
     missed = board.holder[point] == NOBODY
     server = serve(board, point, choice)
-    record(_history(batch, episode), rules.constants, point, missed)
-    batch.servers[episode, time] = server
-    batch.last_used[episode, server] = time
-    batch.progress[episode, TIME] = time + 1
+    record(batch.observer, episode, point, server, missed)
+    batch.servers[episode, progress.time] = server
+    progress.time, progress.points = progress.time + 1, max(progress.points, point + 1)
     return rules.weights[server] * missed
 
 
 @inlined
 def _skip_hits(batch: Batch, rules: Rules, episode: int, until: int) -> None:
-    while rules.skip_hits and batch.progress[episode, TIME] < until:
+    while rules.skip_hits and batch.progress[episode].time < until:
         if batch.board.holder[episode, _request(batch, episode)] == NOBODY:
             return
-        _serve_next(batch, rules, episode, 0)
+        _serve_next(batch, rules, episode, np.int64(0))
 
 
 @inlined
-def _least_recently_used(batch: Batch, rules: Rules, episode: int, weight_class: int) -> int:
-    oldest = rules.class_starts[weight_class]
-    for server in range(oldest, rules.class_starts[weight_class + 1]):
-        if batch.last_used[episode, server] < batch.last_used[episode, oldest]:
-            oldest = server
-    return oldest
-
-
-@inlined
-def _observe(batch: Batch, rules: Rules, episode: int, rows: np.ndarray) -> None:
-    observe(_board(batch, episode), _history(batch, episode), rules.constants, _request(batch, episode), rows)
+def _observe(batch: Batch, episode: int, rows: np.ndarray) -> None:
+    observe(batch.observer, episode, _board(batch, episode), _request(batch, episode), rows)
 
 
 @inlined
 def _request(batch: Batch, episode: int) -> int:
-    time = batch.progress[episode, TIME]
-    return batch.requests[episode, time] if time < batch.progress[episode, LENGTH] else NO_REQUEST
+    progress = batch.progress[episode]
+    return batch.requests[episode, progress.time] if progress.time < progress.length else NO_REQUEST
 
 
 @inlined
 def _board(batch: Batch, episode: int) -> Board:
     return Board(batch.board.position[episode], batch.board.holder[episode], batch.board.below[episode])
-
-
-@inlined
-def _history(batch: Batch, episode: int) -> History:
-    tally, last_visit, successors, gaps, clock = batch.history
-    return History(tally[episode], last_visit[episode], successors[episode], gaps[episode], clock[episode])

@@ -1,26 +1,47 @@
 """The arguments that all three forms of the environment share: what is played, and how it is rewarded."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, TypedDict
 
 import numpy as np
 from gymnasium import spaces
 
 from wk_env.envs.episodes import Episodes
 from wk_env.envs.rewards import Denominator, find_denominator
-from wk_env.observation import NUM_FEATURES
+from wk_env.envs.spaces import observation_space
+from wk_env.observation.features import FeatureChoice
+from wk_env.observation.observer import View
 from wk_env.problem.fleet import Augmentation, Fleet
 from wk_env.problem.instance import Instance
 from wk_env.support.errors import InputError, check_choice, check_integer
 from wk_env.workloads import DEFAULT_FLEET, Workload, make_workload
 
 
+class TaskArguments(TypedDict, total=False):
+    """`WeightedKServerEnv` documents these."""
+
+    instance: Instance | Sequence[Instance] | None
+    workload: Workload | str | None
+    fleet: Fleet | str | None
+    augmentation: Augmentation
+    reward: str
+    optimum: str | Denominator
+    action: str
+    skip_hits: bool
+    flatten: bool
+    pool_size: int | None
+    features: FeatureChoice
+    shortlist: int | None
+    estimator: str | None
+
+
 class Task:
-    """A batch of episodes with the source of their instances. `WeightedKServerEnv` documents the arguments."""
+    """A batch of episodes with the source of their instances."""
 
     def __init__(
         self,
         num_envs: int,
+        max_episode_steps: int | None = None,
         *,
         instance: Instance | Sequence[Instance] | None = None,
         workload: Workload | str | None = None,
@@ -32,10 +53,12 @@ class Task:
         skip_hits: bool = False,
         flatten: bool = True,
         pool_size: int | None = 64,
+        features: FeatureChoice = None,
+        shortlist: int | None = None,
         estimator: str | None = None,
     ) -> None:
         check_choice("action space", action, ("server", "class"))
-        self._reward = reward
+        self.reward = reward
         self._denominator = find_denominator(reward, optimum, estimator)
         self._optima: dict[int, float | None] = {}
         self._pool: dict[int, Instance] = {}
@@ -53,16 +76,22 @@ class Task:
             self._pool = dict(enumerate(map(self._checked, instances)))
             self._pool_size = len(instances)
 
-        augmented = self._base_fleet.augment(augmentation)
+        augmented, view = self._base_fleet.augment(augmentation), View.of(features, shortlist)
+        is_limited = max_episode_steps not in (None, -1)  # as for gym.make
+        self.max_steps = check_integer("max_episode_steps", max_episode_steps) if is_limited else None
         self.episodes = Episodes(
             check_integer("num_envs", num_envs),
             self._base_fleet,
             augmented,
+            view,
             by_class=action == "class",
             skip_hits=bool(skip_hits),
+            max_steps=self.max_steps,
         )
-        self.shape = (augmented.num_servers * NUM_FEATURES,) if flatten else (augmented.num_servers, NUM_FEATURES)
-        self.observation_space = spaces.Box(0.0, 1.0, self.shape, np.float32)
+        self.observation_space = observation_space(
+            view, augmented, action=action, skip_hits=bool(skip_hits), flatten=flatten
+        )
+        self.shape = self.observation_space.shape
         self.action_space: spaces.Discrete = spaces.Discrete(self.episodes.num_actions)
 
     def begin(self, episode: int, rng: np.random.Generator, options: Mapping[str, Any] | None = None) -> np.ndarray:
@@ -70,18 +99,21 @@ class Task:
         if options and "instance" in options:
             instance = self._checked(options["instance"])
             optimum = self._optimum(instance)
-        elif self._pool_size is None:
-            instance = self._workload.instance(self._base_fleet, int(rng.integers(2**62)), stream="train")
-            optimum = self._optimum(instance)
         else:
-            index = int(rng.integers(self._pool_size))
-            if index not in self._pool:
-                self._pool[index] = self._workload.instance(self._base_fleet, index, stream="train")
-            instance = self._pool[index]
-            if index not in self._optima:
-                self._optima[index] = self._optimum(instance)
-            optimum = self._optima[index]
-        return self.episodes.start(episode, instance, self._reward, optimum)
+            instance, optimum = self.draw(rng)
+        return self.episodes.start(episode, instance, self.reward, optimum)
+
+    def draw(self, rng: np.random.Generator) -> tuple[Instance, float | None]:
+        """An episode's instance, with its optimum if there is a denominator."""
+        if self._pool_size is None:
+            instance = self._workload.instance(self._base_fleet, int(rng.integers(2**62)), stream="train")
+            return instance, self._optimum(instance)
+        index = int(rng.integers(self._pool_size))
+        if index not in self._pool:
+            self._pool[index] = self._workload.instance(self._base_fleet, index, stream="train")
+        if index not in self._optima:
+            self._optima[index] = self._optimum(self._pool[index])
+        return self._pool[index], self._optima[index]
 
     def _optimum(self, instance: Instance) -> float | None:
         return None if self._denominator is None else self._denominator(instance)

@@ -1,14 +1,15 @@
 """The native Gymnasium vector environment, which steps all its episodes in one compiled call."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 from gymnasium.utils import seeding
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
-from wk_env.envs.task import Task
+from wk_env.envs.members import Member
+from wk_env.envs.task import Task, TaskArguments
 from wk_env.support.errors import InputError
 
 
@@ -21,10 +22,17 @@ class WeightedKServerVectorEnv(VectorEnv):
 
     metadata = {"autoreset_mode": AutoresetMode.NEXT_STEP, "render_modes": []}  # noqa: RUF012
 
-    def __init__(self, num_envs: int = 1, *, render_mode: None = None, **task: Any) -> None:
+    def __init__(
+        self,
+        num_envs: int = 1,
+        *,
+        render_mode: None = None,
+        max_episode_steps: int | None = None,
+        **task: Unpack[TaskArguments],
+    ) -> None:
         if render_mode is not None:
             raise InputError("The native vector environment does not render. Use vectorization_mode='sync'.")
-        self._task = Task(num_envs, **task)
+        self._task = Task(num_envs, max_episode_steps, **task)
         self._rngs = [seeding.np_random()[0] for _ in range(num_envs)]
         self._ended: list[int] = []
         self.num_envs = num_envs
@@ -52,11 +60,28 @@ class WeightedKServerVectorEnv(VectorEnv):
         rows, rewards, ended = self._task.episodes.step_all(actions)
         for index in self._ended:
             rows[index] = self._task.begin(index, self._rngs[index])
+        truncated = np.zeros(self.num_envs, np.bool_)
         self._ended = ended.nonzero()[0].tolist()
         infos: dict[str, Any] = {}
         for index in self._ended:
             infos = self._add_info(infos, self._task.episodes.summary(index), index)
-        return rows.reshape(self.num_envs, *self._task.shape), rewards, ended, np.zeros(self.num_envs, np.bool_), infos
+        if self._task.max_steps is not None:
+            truncated = self._task.episodes.out_of_steps()
+            self._ended = (ended | truncated).nonzero()[0].tolist()
+        return rows.reshape(self.num_envs, *self._task.shape), rewards, ended, truncated, infos
+
+    def get_attr(self, name: str) -> tuple[Any, ...]:
+        return self.call(name)
+
+    def call(self, name: str) -> tuple[Any, ...]:
+        """Each environment's `fleet`, `feature_names`, `shown_servers`, `instance` or `action_masks`."""
+        found = (getattr(Member(self._task, index), name) for index in range(self.num_envs))
+        return tuple(each() if callable(each) else each for each in found)
+
+    @property
+    def feature_names(self) -> tuple[str, ...]:
+        """The columns of an observation, in order."""
+        return self._task.episodes.view.features.names
 
     def action_masks(self) -> np.ndarray:
         """The mask of each environment, of shape (num_envs, actions)."""

@@ -4,7 +4,7 @@ import colorsys
 
 import numpy as np
 
-from wk_env.observation import NO_REQUEST
+from wk_env.observation.group import NO_REQUEST
 from wk_env.problem.dynamics import PARKED
 from wk_env.problem.instance import Instance
 from wk_env.problem.policy import State
@@ -38,7 +38,7 @@ def draw_image(state: State, instance: Instance, schedule: np.ndarray) -> np.nda
     cells[1:, times >= 0] = positions_at(instance, fleet, schedule, times[times >= 0])
     points, indices = np.unique(cells, return_inverse=True)
     colours = np.array([point_colour(point) for point in points.tolist()], np.uint8)[indices.reshape(cells.shape)]
-    height = max(2, min(16, 512 // len(cells)))
+    height = 2 * max(1, min(8, 256 // len(cells)))  # Many video players refuse an odd height.
     image = colours.repeat(height, axis=0).repeat(_CELL_WIDTH, axis=1)
     image[::height] = _WHITE
     image[(np.array(fleet.class_starts[:-1]) + 1) * height] = _BLACK

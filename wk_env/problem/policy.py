@@ -24,7 +24,7 @@ class State:
     positions: np.ndarray
     """The point of each server, or `PARKED`."""
     observation: np.ndarray
-    """The environment's observation, of shape (servers, features)."""
+    """The environment's observation, of shape (rows, columns). Without a shortlist, a row is a server."""
     fleet: Fleet
     """The servers that the policy moves."""
     base_fleet: Fleet

@@ -10,7 +10,7 @@ Compiled code checks no bounds, so input is validated before it.
 """
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from typing import Any, TypeVar, cast
 
 import numba
@@ -22,7 +22,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Without the runtime (`_nrt`) a function cannot allocate, and skips the atomic reference counting that would
 # otherwise dominate small functions over tuples of arrays.
-NO_ALLOCATION: dict[str, Any] = {"_nrt": False, "error_model": "numpy"}
+NO_ALLOCATION: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
 def compiled(function: Function) -> Function:
@@ -40,9 +40,10 @@ def inlined(function: Function) -> Function:
     return cast(Function, register_jitable(forceinline=True, **NO_ALLOCATION)(function))
 
 
-def compiled_fixed_types(function: Function) -> Function:
-    """`compiled_in_place`, for a function whose arguments always have the types of its first call."""
-    return with_fixed_types(compiled_in_place(function))
+@functools.cache
+def fixed_types_for(function: Function, key: Hashable) -> Function:
+    """One shared `with_fixed_types` for each `key`, which must determine the types of the arguments."""
+    return with_fixed_types(function)
 
 
 def with_fixed_types(function: Function) -> Function:

@@ -1,7 +1,8 @@
-"""The inner loops of the observation, as vector instructions over eight 32-bit values.
+"""All the hand-written LLVM: vector forms of the inner loops of the observation and of a network's layers.
 
 LLVM unrolls loops this short before it would vectorise them, and separate divisions then take most of a step. Each
 function here says in NumPy what it does, and compiled code runs its vector form instead. Arrays must be contiguous.
+benchmarks/vector_instructions.py measures what each kind gains.
 """
 
 import functools
@@ -12,7 +13,7 @@ import numba
 import numpy as np
 from llvmlite import ir
 from numba.core import cgutils
-from numba.extending import lower_builtin, type_callable
+from numba.extending import intrinsic, lower_builtin, overload, type_callable
 
 from wk_env.support.compiled import Function
 
@@ -49,6 +50,30 @@ def _compiled_as(emit: Callable[..., Any], returns: Any = numba.void) -> Callabl
     return register
 
 
+def store(values: tuple[Any, ...], row: np.ndarray, offset: int) -> None:
+    """Write any numbers to a float32 array."""
+    row[offset : offset + len(values)] = values
+
+
+@type_callable(store)
+def _type_of_store(_: Any) -> Any:
+    def result_type(values: Any, row: Any, offset: Any) -> Any:
+        return numba.void if isinstance(values, numba.types.BaseTuple) and _fits(row) else None
+
+    return result_type
+
+
+@lower_builtin(store, numba.types.BaseTuple, numba.types.Array, numba.types.Integer)
+def _emit_store(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    (kinds, row_kind, _), (values, row, offset) = signature.args, arguments
+    vector = ir.VectorType(ir.FloatType(), len(kinds))(ir.Undefined)
+    for lane, (kind, value) in enumerate(zip(kinds, cgutils.unpack_tuple(builder, values), strict=True)):
+        vector = builder.insert_element(vector, context.cast(builder, value, kind, numba.float32), ir.IntType(32)(lane))
+    target = builder.gep(context.make_array(row_kind)(context, builder, row).data, [offset])
+    builder.store(vector, builder.bitcast(target, vector.type.as_pointer()), align=4)
+    return context.get_dummy_value()
+
+
 def _fits(kind: Any) -> bool:
     if isinstance(kind, numba.types.Array):
         return kind.dtype in (numba.float32, numba.int32) and kind.layout == "C"
@@ -70,14 +95,55 @@ def _as_vector(context: Any, builder: Any, kind: Any, value: Any) -> Any:
     return vector
 
 
-@_compiled_as(lambda _, source: source, _TUPLE)
-def read_lanes(source: np.ndarray) -> Lanes:
-    return tuple(source[:LANES])
+# A block of outputs is so many rows by so many units. Its independent sums keep the multipliers busy.
+ROWS, UNITS = 4, 8
 
 
-@_compiled_as(lambda _, source: source)
-def copy_lanes(source: np.ndarray | Lanes, out: np.ndarray) -> None:
-    out[:LANES] = source[:LANES]
+def dense_block(inputs: Any, weight: Any, bias: Any, floor: Any, out: Any, corner: Any) -> None:
+    """One block of max(inputs @ weight + bias, floor), in double precision."""
+    rows, units = slice(corner[0], corner[0] + ROWS), slice(corner[1], corner[1] + UNITS)
+    out[rows, units] = np.maximum(inputs[rows, : len(weight)] @ weight[:, units] + bias[units], floor)
+
+
+@overload(dense_block, jit_options={"_nrt": False, "forceinline": True}, strict=False)
+def _compiled_block(inputs: Any, weight: Any, bias: Any, floor: Any, out: Any, corner: Any) -> Any:
+    return lambda inputs, weight, bias, floor, out, corner: _vector_block(inputs, weight, bias, floor, out, corner)
+
+
+@intrinsic
+def _vector_block(typing_context: Any, inputs: Any, weight: Any, bias: Any, floor: Any, out: Any, corner: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        vector, lanes = ir.VectorType(ir.DoubleType(), UNITS), ir.VectorType(ir.IntType(32), UNITS)
+        first_row, unit = cgutils.unpack_tuple(builder, arguments[5])
+        rows = [builder.add(first_row, first_row.type(offset)) for offset in range(ROWS)]
+
+        def pointer(argument: int, *indices: Any) -> Any:
+            kind = signature.args[argument]
+            array = context.make_array(kind)(context, builder, arguments[argument])
+            return cgutils.get_item_pointer(context, builder, kind, array, indices)
+
+        def units_of(argument: int, *row: Any) -> Any:
+            return builder.bitcast(pointer(argument, *row, unit), vector.as_pointer())
+
+        def repeated(value: Any) -> Any:
+            first = builder.insert_element(vector(None), value, ir.IntType(32)(0))
+            return builder.shuffle_vector(first, first, lanes(None))
+
+        totals = [cgutils.alloca_once_value(builder, builder.load(units_of(2), align=8)) for _ in rows]
+        depth = builder.extract_value(context.make_array(weight)(context, builder, arguments[1]).shape, 0)
+        with cgutils.for_range(builder, depth) as loop:
+            factors = builder.load(units_of(1, loop.index), align=8)
+            for row, total in zip(rows, totals, strict=True):
+                value = context.cast(builder, builder.load(pointer(0, row, loop.index)), inputs.dtype, numba.f8)
+                product = builder.fmul(repeated(value), factors, flags=["contract"])
+                builder.store(builder.fadd(builder.load(total), product, flags=["contract"]), total)
+        for row, total in zip(rows, totals, strict=True):
+            result, least = builder.load(total), repeated(arguments[3])
+            builder.store(builder.select(builder.fcmp_ordered(">", result, least), result, least), units_of(4, row), 8)
+
+    if all(each.dtype == numba.f8 and each.layout == "C" for each in (weight, bias, out)):
+        return numba.void(inputs, weight, bias, numba.f8, out, numba.types.UniTuple(numba.intp, 2)), generate
+    return None
 
 
 @_compiled_as(lambda builder, first, second: builder.fmul(first, second), _TUPLE)
@@ -85,9 +151,9 @@ def product(first: np.ndarray, second: np.ndarray) -> Lanes:
     return tuple(first * second)
 
 
-@_compiled_as(lambda builder, amounts, half_way: builder.fdiv(amounts, builder.fadd(amounts, half_way)))
-def squash(amounts: Lanes, half_way: np.ndarray, out: np.ndarray) -> None:
-    out[:LANES] = amounts / (amounts + half_way)
+@_compiled_as(lambda builder, amounts, half_way: builder.fdiv(amounts, builder.fadd(amounts, half_way)), _TUPLE)
+def squash(amounts: Lanes, half_way: np.ndarray) -> Lanes:
+    return tuple(amounts / (amounts + half_way))
 
 
 _SHIFT = ir.VectorType(ir.IntType(32), LANES)([0, *range(LANES, 2 * LANES - 1)])

@@ -7,6 +7,7 @@ from wk_env.support.errors import InputError, check_choice
 from wk_env.workloads.base import DEFAULT_FLEET, Workload
 from wk_env.workloads.hard import GapRecursive, GapTwoClass, VertexCover
 from wk_env.workloads.mixtures import Assorted, Mixed
+from wk_env.workloads.programs import Delayed, NestedLoops, Programs
 from wk_env.workloads.synthetic import Bursts, Crowd, Cyclic, Drift, Habits, Markov, Revisit, Scan, Uniform, Zipf
 from wk_env.workloads.windows import TraceWindows
 
@@ -16,12 +17,15 @@ __all__ = [
     "Bursts",
     "Crowd",
     "Cyclic",
+    "Delayed",
     "Drift",
     "GapRecursive",
     "GapTwoClass",
     "Habits",
     "Markov",
     "Mixed",
+    "NestedLoops",
+    "Programs",
     "Revisit",
     "Scan",
     "TraceWindows",
@@ -45,6 +49,9 @@ _BY_NAME: dict[str, Any] = {
     "crowd": Crowd,
     "mixed": Mixed,
     "assorted": Assorted,
+    "nested-loops": NestedLoops,
+    "delayed": Delayed,
+    "programs": Programs,
     "vertex-cover": VertexCover,
     "gap-two-class": GapTwoClass,
     "gap-recursive": GapRecursive,

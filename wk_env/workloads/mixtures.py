@@ -15,25 +15,23 @@ class Mixed(Synthetic):
     """A simple workload with random parameters, on about `points` points, with random novelty and locality."""
 
     def sample(self, rng: np.random.Generator) -> np.ndarray:
-        between = functools.partial(_between, rng)
-        length, points = self.length, 4 + int(self.points * between(0.4, 2.5))
-        exponent, hot = between(0.3, 1.8), 1 + int(points * between(0.02, 0.2))
+        draw = functools.partial(between, rng)
+        length, points = self.length, 4 + int(self.points * draw(0.4, 2.5))
+        exponent, hot = draw(0.3, 1.8), 1 + int(points * draw(0.02, 0.2))
         zipf = Zipf(length=length, points=points, exponent=exponent)
-        drift = Drift(length=length, points=points, exponent=exponent, period=int(between(5, 400)))
+        drift = Drift(length=length, points=points, exponent=exponent, period=int(draw(5, 400)))
         others = (
-            Markov(length=length, points=points, exponent=exponent, jump=between(0.2, 0.9)),
-            Bursts(
-                length=length, points=points, hot=hot, hot_share=between(0.2, 0.7), burst_length=int(between(8, 200))
-            ),
-            Scan(length=length, points=points, exponent=exponent, share=between(0.05, 0.4)),
+            Markov(length=length, points=points, exponent=exponent, jump=draw(0.2, 0.9)),
+            Bursts(length=length, points=points, hot=hot, hot_share=draw(0.2, 0.7), burst_length=int(draw(8, 200))),
+            Scan(length=length, points=points, exponent=exponent, share=draw(0.05, 0.4)),
         )
         families = (zipf, zipf, drift, drift, drift, *others)
         requests = families[int(rng.random() * len(families))].sample(rng)
         # Half are mostly their family, and half are mostly passing interest in ever new points.
         is_restless = rng.random() < 0.5
-        novelty = between(0.1, 0.6) if is_restless else between(0.001, 0.1)
-        locality = between(0.4, 0.95) if is_restless else between(0.01, 0.4)
-        return Revisit(length=length, novelty=novelty, locality=locality, reach=int(between(10, 2000))).overlay(
+        novelty = draw(0.1, 0.6) if is_restless else draw(0.001, 0.1)
+        locality = draw(0.4, 0.95) if is_restless else draw(0.01, 0.4)
+        return Revisit(length=length, novelty=novelty, locality=locality, reach=int(draw(10, 2000))).overlay(
             rng, requests
         )
 
@@ -54,41 +52,42 @@ class Assorted(Workload):
         check_integer("servers", self.servers, 0)
 
     def sample(self, rng: np.random.Generator) -> np.ndarray:
-        between, family = functools.partial(_between, rng), rng.random()
+        draw, family = functools.partial(between, rng), rng.random()
         if self.servers and rng.random() < 0.3:
-            return _crowd(rng, int(self.servers * between(1.1, 3)))
+            return _crowd(rng, int(self.servers * draw(1.1, 3)))
         if family < 0.5:
             return Habits(
-                length=int(between(200, 3000)),
-                points=int(between(8, 200)),
-                exponent=between(0.9, 2),
-                period=int(between(30, 3000)),
-                novelty=between(0.04, 0.6),
-                locality=between(0.08, 0.6),
-                reach=int(between(8, 400)),
-                loyalty=between(0.05, 0.5),
-                routine=between(0.03, 0.3),
-                trips=between(0.02, 0.35),
-                spell_length=int(between(5, 60)),
+                length=int(draw(200, 3000)),
+                points=int(draw(8, 200)),
+                exponent=draw(0.9, 2),
+                period=int(draw(30, 3000)),
+                novelty=draw(0.04, 0.6),
+                locality=draw(0.08, 0.6),
+                reach=int(draw(8, 400)),
+                loyalty=draw(0.05, 0.5),
+                routine=draw(0.03, 0.3),
+                trips=draw(0.02, 0.35),
+                spell_length=int(draw(5, 60)),
             ).sample(rng)
         if family < 0.75:
-            return _crowd(rng, int(between(10, 2000)))
-        return Mixed(length=int(between(300, 8000)), points=int(between(12, 500))).sample(rng)
+            return _crowd(rng, int(draw(10, 2000)))
+        return Mixed(length=int(draw(300, 8000)), points=int(draw(12, 500))).sample(rng)
 
 
 def _crowd(rng: np.random.Generator, points: int) -> np.ndarray:
-    between = functools.partial(_between, rng)
-    length = min(30_000, int(points * between(15, 150)))
+    draw = functools.partial(between, rng)
+    length = min(30_000, int(points * draw(15, 150)))
     return Crowd(
         length=length,
         points=points,
-        inequality=between(0.3, 1.3),
-        swing=between(0.1, 0.8),
-        period=int(length * between(0.03, 1.5)),
-        locality=between(0.04, 0.35),
-        reach=int(between(4, 200)),
+        inequality=draw(0.3, 1.3),
+        swing=draw(0.1, 0.8),
+        period=int(length * draw(0.03, 1.5)),
+        locality=draw(0.04, 0.35),
+        reach=int(draw(4, 200)),
     ).sample(rng)
 
 
-def _between(rng: np.random.Generator, low: float, high: float) -> float:
+def between(rng: np.random.Generator, low: float, high: float) -> float:
+    """A number whose logarithm is uniform."""
     return float(low * (high / low) ** rng.random())

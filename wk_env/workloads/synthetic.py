@@ -179,7 +179,7 @@ class Revisit(Zipf):
         novel = rng.random(self.length) < self.novelty
         requests = np.where(novel, -1 - times, requests)
         sources = times - _log_uniform(rng, self.reach, self.length)
-        return _repeat(requests, np.where(~novel & (rng.random(self.length) < self.locality), sources, -1))
+        return repeat_earlier(requests, np.where(~novel & (rng.random(self.length) < self.locality), sources, -1))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -225,7 +225,9 @@ class Habits(Drift):
             ],
             -1,
         )
-        return self._with_routine(rng, _repeat(np.where(novel, -1 - times, super().sample(rng)), sources).tolist())
+        return self._with_routine(
+            rng, repeat_earlier(np.where(novel, -1 - times, super().sample(rng)), sources).tolist()
+        )
 
     def _with_routine(self, rng: np.random.Generator, requests: list[int]) -> np.ndarray:
         successors: dict[int, list[int]] = {}
@@ -290,7 +292,7 @@ def _normal(rng: np.random.Generator, count: int) -> np.ndarray:
     return np.sqrt(-2 * np.log1p(-rng.random(count))) * np.cos(2 * np.pi * rng.random(count))
 
 
-def _repeat(requests: np.ndarray, sources: np.ndarray) -> np.ndarray:
+def repeat_earlier(requests: np.ndarray, sources: np.ndarray) -> np.ndarray:
     """Replace each request by the earlier one that `sources` names, where that is not negative."""
     origins = np.where(sources >= 0, sources, np.arange(len(requests)))
     while not np.array_equal(further := origins[origins], origins):

@@ -1,0 +1,98 @@
+"""A hand rule from the reuse statistics: leave the point that promises the fewest hits for the time that it is held.
+
+A point's *promise* is its hit density, which `wk_env/observation/reuse_table.py` learns from all the requests so far,
+plus a little for its own recent visits. A miss looks at a shortlist of each class and at the runner-up of the miss
+before, so it takes constant time. Rent-or-buy picks the class. A heavy server stays for long, so its candidate is the
+one on the least visited point, whatever that promises just now.
+
+The constants were chosen on synthetic workloads and the systems traces. The rule has no worst-case guarantee.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from baselines.compiled_policy import CompiledPolicy, Setting
+from baselines.online.parts.rent_or_buy import Ledger, Tuning, decayed_visits, new_ledger, note_request, pick_server
+from wk_env.observation.group import History
+from wk_env.observation.groups.reuse import COUNT_SCALE, hit_density
+from wk_env.observation.observer import Observer, View, record, shortlist_of, started_observer
+from wk_env.observation.shortlist import choose_rows
+from wk_env.problem.dynamics import NOBODY, PARKED, Board
+from wk_env.support.compiled import inlined
+
+_SHORTLIST, _SHARE_OF_OWN_VISITS = 32, 0.25
+_TUNING = Tuning(memory_per_server=38.44, price=0.88, margin=1.18)
+
+
+class HazardMemory(NamedTuple):
+    observer: Observer
+    ledger: Ledger
+    first_rows: np.ndarray  # int64 (classes + 1,): where each class begins in the shortlist
+    runner_up: np.ndarray  # int64 (classes,): the second best server when the class was last asked
+
+
+@inlined
+def hazard(memory: HazardMemory, board: Board, point: int) -> int:
+    server, only = np.int64(board.holder[point]), np.int64(0)
+    is_weighted = len(memory.runner_up) > 1
+    if is_weighted:
+        note_request(memory.ledger, board, point)
+    missed = server == NOBODY
+    if missed:
+        choose_rows(shortlist_of(memory.observer, only), server, memory.observer.episodes[0].visits)
+        if is_weighted:
+            server = pick_server(memory.ledger, board, point, _candidate, memory)
+        else:
+            server = _least_promising(memory, board, only)
+    record(memory.observer, only, point, server, missed)
+    return int(server)
+
+
+@inlined
+def _candidate(memory: HazardMemory, board: Board, j: int, request: int) -> tuple[int, float]:
+    server = _least_promising(memory, board, np.int64(j))
+    point = board.position[server]
+    return server, 0.0 if point == PARKED else decayed_visits(memory.ledger, point)
+
+
+@inlined
+def _least_promising(memory: HazardMemory, board: Board, j: int) -> int:
+    observer = memory.observer
+    history = History(observer.points[0], observer.episodes[0], observer.servers, observer.fleet[0])
+    shown = observer.shortlists.shown[0, memory.first_rows[j] : memory.first_rows[j + 1]]
+    is_lightest, per_visit = j == len(memory.runner_up) - 1, _SHARE_OF_OWN_VISITS / (COUNT_SCALE * len(board.position))
+    best = second = np.int64(shown[0])
+    least = second_least = np.inf
+    for row in range(len(shown) + 1):
+        server = np.int64(shown[row]) if row < len(shown) else memory.runner_up[j]
+        point = board.position[server]
+        if point == PARKED:
+            return server
+        if is_lightest:
+            promise = hit_density(history, point) + per_visit * history.points[point].recent_visits
+        else:
+            promise = decayed_visits(memory.ledger, point)
+        if promise < least:
+            best, least, second, second_least = server, promise, best, least
+        elif promise < second_least and server != best:
+            second, second_least = server, promise
+    memory.runner_up[j] = second
+    return best
+
+
+class Hazard(CompiledPolicy):
+    deterministic = True
+    choose = staticmethod(hazard)
+
+    def __init__(self, tuning: Tuning = _TUNING) -> None:
+        self._tuning = tuning
+
+    def new_memory(self, setting: Setting, num_points: int) -> HazardMemory:
+        fleet, view = setting.fleet, View.of("reuse", _SHORTLIST)
+        return HazardMemory(
+            observer=started_observer(view, fleet, setting.positions, num_points),
+            ledger=new_ledger(fleet, num_points, self._tuning),
+            first_rows=np.searchsorted(view.row_classes(fleet), np.arange(fleet.num_classes + 1)),
+            runner_up=np.array(fleet.class_starts[:-1]),
+        )

@@ -1,0 +1,266 @@
+"""Improve a greedy policy on what its close calls would have cost the other way.
+
+This descends from the rollout algorithms of Tesauro and Galperin (1996) and of Bertsekas, Tsitsiklis and Wu (1997), and
+from policy iteration with a classifier trained on rollouts (Lagoudakis and Parr, 2003). Requests do not depend on
+actions, so both rollouts of a comparison meet the very same ones. Their difference is then free of the requests' noise,
+and a heavy move is credited with all that it saves, however much later.
+"""
+
+import contextlib
+import os
+import statistics
+import time
+from collections.abc import Iterator, Sequence
+from typing import Any, ClassVar, Self, TypeVar
+
+import numpy as np
+import torch
+from gymnasium import spaces
+from pytorch_optimizer import SOAP
+from stable_baselines3.common.base_class import BaseAlgorithm
+from stable_baselines3.common.callbacks import BaseCallback
+from stable_baselines3.common.type_aliases import MaybeCallback, Schedule
+from stable_baselines3.common.utils import LinearSchedule, configure_logger
+
+from baselines.learned.network import ServerScoringPolicy, export_weights, import_weights, view_of
+from baselines.learned.run_folder import load_weights
+from baselines.learned.weights import Weights
+from baselines.training.branches import RivalOdds
+from baselines.training.losses import forecast_loss, regret_loss
+from baselines.training.probing import Comparisons, Forecasts
+from baselines.training.sources import Source, turns_of
+from wk_env import InputError
+from wk_env.support.errors import check_number
+
+LEARNING_RATES = {"trained": 0.002, "random": 0.01}
+"""By how the network starts. From a good start, larger updates only fit the accidents of the data."""
+
+_LARGEST_GRADIENT, _FORECAST_WEIGHT = 300.0, 1.5
+_BATCH_ROWS, _BATCH_INSTANCES, _FLEETS_PER_UPDATE = 32_000, 12, 3
+_SHARPNESS, _FLOOR = 3.0, 0.003  # see RivalOdds
+
+Samples = TypeVar("Samples", Comparisons, Forecasts)
+
+
+class RolloutPolicyIteration(BaseAlgorithm):
+    """Policy iteration on paired rollouts, which the manual also calls *branching*.
+
+    The environment gives the instances, the features, the shortlist and the reward, but is not stepped: a compiled loop
+    plays by the same rules. A timestep is a request played, in a branch too. Callbacks are called once for each update.
+
+    Args:
+        policy: `ServerScoringPolicy` for random weights. To start from trained ones, such a policy object (as in
+            `ppo.policy`), a run folder or "pretrained". They are copied.
+        env: one of wk-env's environments, in any form. A list of them trains one policy on several fleets.
+        learning_rate: a number or a schedule. By default it falls evenly to 0 during `learn`.
+        spread: the noise on the weights at which gradients are taken, which works against overfitting.
+    """
+
+    policy_aliases: ClassVar[dict[str, Any]] = {"ServerScoringPolicy": ServerScoringPolicy}
+    policy: ServerScoringPolicy
+
+    def __init__(
+        self,
+        policy: type[ServerScoringPolicy] | ServerScoringPolicy | str | os.PathLike[str],
+        env: Any,
+        learning_rate: float | Schedule | None = None,
+        spread: float = 0.03,
+        *,
+        policy_kwargs: dict[str, Any] | None = None,
+        tensorboard_log: str | None = None,
+        verbose: int = 0,
+        seed: int | None = None,
+        device: torch.device | str = "cpu",
+        _init_setup_model: bool = True,
+    ) -> None:
+        self._sources, start = _sources_of(env), _starting_weights(policy)
+        if learning_rate is None:
+            learning_rate = LinearSchedule(LEARNING_RATES["trained" if start else "random"], 0.0, 1.0)
+        super().__init__(
+            ServerScoringPolicy,
+            self._sources[0].env if self._sources else None,
+            learning_rate,
+            policy_kwargs={"width": len(start.layers[0].bias) if start else 32, **(policy_kwargs or {})},
+            tensorboard_log=tensorboard_log,
+            verbose=verbose,
+            device="cpu" if device == "auto" else device,  # The rollouts run on the processor anyway.
+            support_multi_env=True,
+            seed=seed,
+            supported_action_spaces=(spaces.Discrete,),
+        )
+        self.spread = check_number("spread", spread, 0, 10)
+        if _init_setup_model:
+            self._setup_model()
+            if start is not None:
+                import_weights(self.policy, start)
+
+    def learn(
+        self,
+        total_timesteps: int,
+        callback: MaybeCallback = None,
+        log_interval: int | None = 100,
+        tb_log_name: str = "RolloutPolicyIteration",
+        reset_num_timesteps: bool = True,
+        progress_bar: bool = False,
+    ) -> Self:
+        """Train in whole updates, so a little past `total_timesteps`. `log_interval` counts updates."""
+        if not self._sources:
+            raise InputError("Training needs an environment. Pass one to load() or to set_env().")
+        if any(source.view != view_of(self.policy) for source in self._sources):
+            raise InputError(
+                "Every environment must have the features and the shortlist that the policy was built for."
+            )
+        if reset_num_timesteps:
+            self.num_timesteps = 0
+        self._num_timesteps_at_start, self._total_timesteps = self.num_timesteps, self.num_timesteps + total_timesteps
+        self.start_time = time.time_ns()
+        if not self._custom_logger:
+            self._logger = configure_logger(self.verbose, self.tensorboard_log, tb_log_name, reset_num_timesteps)
+        callback = self._init_callback(callback)
+        if progress_bar:
+            callback = self._init_callback([callback, _ProgressBar()])
+        callback.on_training_start(locals(), globals())
+        while self.num_timesteps < self._total_timesteps:
+            self._update_current_progress_remaining(self.num_timesteps, self._total_timesteps)
+            callback.on_rollout_start()
+            self._update()
+            callback.update_locals(locals())
+            goes_on = callback.on_step()
+            callback.on_rollout_end()
+            if log_interval and (self._n_updates % log_interval == 0 or self.num_timesteps >= self._total_timesteps):
+                self.dump_logs()
+            if not goes_on:
+                break
+        callback.on_training_end()
+        return self
+
+    def predict(
+        self, observation: Any, state: Any = None, episode_start: Any = None, deterministic: bool = True
+    ) -> tuple[np.ndarray, Any]:
+        """Greedy by default, since that is the policy which was trained."""
+        return super().predict(observation, state, episode_start, deterministic)
+
+    @classmethod
+    def load(cls, path: Any, env: Any = None, *args: Any, **kwargs: Any) -> Self:
+        """As SB3's, so it can run code in the file. The optimiser's statistics start afresh."""
+        model = super().load(path, None, *args, **kwargs)
+        if env is not None:
+            model.set_env(env)
+        return model
+
+    def set_env(self, env: Any, force_reset: bool = True) -> None:
+        sources = _sources_of(env)
+        self.n_envs = getattr(sources[0].env, "num_envs", 1)
+        super().set_env(sources[0].env, force_reset)
+        self._sources = sources
+
+    def dump_logs(self) -> None:
+        seconds = max(time.time_ns() - self.start_time, 1) / 1e9
+        if returns := [each for source in self._sources for each in source.returns]:
+            self.logger.record("rollout/ep_rew_mean", statistics.fmean(returns))
+        self.logger.record("time/fps", int((self.num_timesteps - self._num_timesteps_at_start) / seconds))
+        self.logger.record("time/total_timesteps", self.num_timesteps, exclude="tensorboard")
+        self.logger.record("train/n_updates", self._n_updates, exclude="tensorboard")
+        self.logger.dump(self.num_timesteps)
+
+    @property
+    def simulator_seconds(self) -> float:
+        """An estimate of the time that the rollouts have spent outside the network."""
+        return sum(source.prober.simulator_seconds for source in self._sources)
+
+    def _setup_model(self) -> None:
+        self._setup_lr_schedule()
+        self.set_random_seed(self.seed)
+        # A loaded model must not meet the episodes again that it began with.
+        self._rng = np.random.default_rng(None if self.seed is None else [self.seed, self.num_timesteps])
+        self.policy = ServerScoringPolicy(
+            self.observation_space, self.action_space, self.lr_schedule, **self.policy_kwargs
+        ).to(self.device)
+        self._optimizer: Any = None
+
+    def _excluded_save_params(self) -> list[str]:
+        return [*super()._excluded_save_params(), "_sources", "_optimizer", "_rng"]
+
+    def _update(self) -> None:
+        parameters, turns = list(self.policy.mlp_extractor.actor.parameters()), turns_of(self._sources)
+        if self._optimizer is None:
+            # The features are strongly correlated. SOAP undoes that, and so needs far fewer rollouts than Adam.
+            self._optimizer = SOAP(parameters, betas=(0.9, 0.99), weight_decay=0.0, precondition_1d=True)
+        self._update_learning_rate(self._optimizer)
+        self._optimizer.zero_grad()
+        for index in self._rng.choice(len(turns), min(_FLEETS_PER_UPDATE, len(turns)), p=turns):
+            source = self._sources[index]
+            # A larger fleet turns on finer differences between scores.
+            with _shaken(parameters, self.spread * (4 / source.prober.fleet.num_servers) ** 0.5, self._rng):
+                self._add_gradient(source)
+        torch.nn.utils.clip_grad_norm_(parameters, _LARGEST_GRADIENT)
+        self._optimizer.step()
+        self._n_updates += 1
+
+    def _add_gradient(self, source: Source) -> None:
+        prober, actor, rng = source.prober, self.policy.mlp_extractor.actor, self._rng
+        servers, before, rows = prober.fleet.num_servers, prober.replayed, 0
+        # In a large fleet nearly every miss is a close call between light servers, which the forecast loss covers.
+        odds = RivalOdds(_SHARPNESS, _FLOOR, within_lightest=min(1.0, 2 / servers) if servers <= 64 else 0.0)
+        prober.load(export_weights(self.policy))
+        comparisons, forecasts = list[Comparisons](), list[Forecasts]()
+        while len(comparisons) < _BATCH_INSTANCES and rows < _BATCH_ROWS:
+            compared, forecast, length = source.probe(odds, rng)
+            comparisons.append(compared)
+            forecasts.append(forecast)
+            rows += length * len(prober.row_weights)
+        regret = regret_loss(actor, _joined(comparisons), prober.row_weights)
+        forecast_error = forecast_loss(actor, _joined(forecasts), servers)
+        (regret + _FORECAST_WEIGHT * forecast_error).backward()
+        self.logger.record_mean("train/regret_loss", regret.item())
+        self.logger.record_mean("train/forecast_loss", forecast_error.item())
+        self.num_timesteps += prober.replayed - before
+
+
+class _ProgressBar(BaseCallback):
+    """SB3's own counts calls, and here a call stands for many timesteps."""
+
+    def _on_training_start(self) -> None:
+        from rich.progress import Progress
+
+        self._bar = Progress()
+        self._task = self._bar.add_task("Training", total=self.model._total_timesteps)
+        self._bar.start()
+
+    def _on_step(self) -> bool:
+        self._bar.update(self._task, completed=self.num_timesteps)
+        return True
+
+    def _on_training_end(self) -> None:
+        self._bar.stop()
+
+
+def _starting_weights(policy: Any) -> Weights | None:
+    if policy in (ServerScoringPolicy, "ServerScoringPolicy"):
+        return None
+    if isinstance(policy, ServerScoringPolicy):
+        return export_weights(policy)
+    is_name = isinstance(policy, str | os.PathLike) and policy != "MlpPolicy"
+    if not is_name or (weights := load_weights(policy)).architecture != "scoring":
+        raise InputError("RolloutPolicyIteration trains the scoring network, ServerScoringPolicy, and no other.")
+    return weights
+
+
+def _sources_of(env: Any) -> list[Source]:
+    return [Source(each) for each in (env if isinstance(env, Sequence) else [env]) if each is not None]
+
+
+@contextlib.contextmanager
+def _shaken(parameters: list[torch.nn.Parameter], spread: float, rng: np.random.Generator) -> Iterator[None]:
+    originals = [parameter.data for parameter in parameters]
+    for parameter in parameters:
+        parameter.data = parameter.data + spread * torch.from_numpy(rng.standard_normal(parameter.shape, "f4"))
+    try:
+        yield
+    finally:
+        for parameter, original in zip(parameters, originals, strict=True):
+            parameter.data = original
+
+
+def _joined(parts: list[Samples]) -> Samples:
+    return type(parts[0])(*map(np.concatenate, zip(*parts, strict=True)))

@@ -1,0 +1,63 @@
+"""Train against a growing pool of the worst sequences that an attack has found."""
+
+import dataclasses
+
+import numpy as np
+
+import baselines
+from baselines.worst_case.attack import find_worst_sequences
+from train.environment import make_environment
+from train.folders import POOL_FILE
+from train.learner import Round, RunContext
+from train.recipe import Recipe
+from wk_env import Instance, Policy
+from wk_env.support.storage import Format
+
+_FORMAT = Format("adversary pool", 1)
+_ROUNDS, _LENGTH, _EFFORT, _KEPT_PER_ATTACK, _RECENT = 60, 1500, 0.3, 4, 12
+
+
+class Attacker:
+    """Takes the place of the validator: a policy's score is the worst ratio that a short attack finds."""
+
+    measure = "worst ratio that a short attack found"
+
+    def __init__(self, context: RunContext) -> None:
+        (self._scenario,), self._points = context.scenarios, context.config.points or 0
+        self._rng, self._file = np.random.default_rng(context.seed), context.folder / POOL_FILE
+        self.pool: list[Instance] = []
+        if self._file.exists():
+            with _FORMAT.read_archive(self._file) as (_, arrays):
+                self.pool = [Instance(requests, self._scenario.pool[0].fleet) for requests in arrays["sequences"]]
+
+    def score(self, policy: Policy) -> float:
+        """The sequences found join the pool."""
+        found = self._attack(policy)
+        self.pool = list(dict.fromkeys([*self.pool, *(instance for instance, _ in found[:_KEPT_PER_ATTACK])]))
+        _FORMAT.write_archive(self._file, {}, {"sequences": np.stack([each.requests for each in self.pool])})
+        return found[0][1]
+
+    def score_baselines(self) -> dict[str, float]:
+        return {name: self._attack(baselines.make(name))[0][1] for name in ("greedy-dual", "ski-rental")}
+
+    def _attack(self, policy: Policy) -> list[tuple[Instance, float]]:
+        base_fleet, seed = self._scenario.pool[0].fleet, int(self._rng.integers(2**31))
+        return find_worst_sequences(
+            policy, base_fleet, self._scenario.augmentation, self._points, _LENGTH, _EFFORT, seed
+        )
+
+
+class AgainstAdversary(Recipe):
+    def __init__(self, context: RunContext, attacker: Attacker) -> None:
+        super().__init__(context, _ROUNDS)
+        self._context, self._attacker = context, attacker
+
+    def train(self, round: Round, steps_so_far: int) -> int:
+        (scenario,), found = self._context.scenarios, self._attacker.pool
+        if found:
+            # Half of the episodes are the latest finds, and the others keep the policy from forgetting.
+            pool = found + found[-_RECENT:] * max(1, len(found) // _RECENT)
+            if self._context.config.workload or self._context.config.trace:
+                pool += scenario.pool * max(1, len(pool) // len(scenario.pool))
+            self.model.set_env(make_environment(self._context, dataclasses.replace(scenario, pool=pool), 1))
+        return super().train(round, steps_so_far)

@@ -1,0 +1,57 @@
+"""Prepare the run folders, train each, and say how it went."""
+
+import contextlib
+import shlex
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from train.folders import prepare_runs
+from wk_programs.commandline import progress_bar, say, warn
+from wk_programs.locking import locked
+from wk_programs.parallel import Failure, check_parallelism, run_jobs
+
+
+def train_in(
+    out: Path,
+    settings: dict[str, Any],
+    seeds: int | None,
+    *,
+    resume: bool,
+    overwrite: bool,
+    processes: int,
+    scheduler: str | None,
+) -> int:
+    """Returns the exit status."""
+    check_parallelism(processes, scheduler)
+    with contextlib.ExitStack() as locks:
+        # The folder of one seed can be another command's --out.
+        held = {out, *filter(Path.is_dir, out.glob("seed-*"))}
+        for folder in sorted(held):
+            locks.enter_context(locked(folder))
+        folders = prepare_runs(out, settings, seeds, resume=resume, overwrite=overwrite)
+        for folder in set(folders) - held:
+            locks.enter_context(locked(folder))
+        try:
+            return _train_all(folders, processes, scheduler)
+        except KeyboardInterrupt:
+            warn(f"Interrupted. Continue with: wk-train --resume --out {shlex.quote(str(out))}")
+            return 130
+
+
+def _train_all(folders: list[Path], processes: int, scheduler: str | None) -> int:
+    from train.loop import train_run
+
+    status, in_process = 0, processes == 1 and scheduler is None
+    train = partial(train_run, show_progress=in_process)
+    finishing = run_jobs(train, [folder.resolve() for folder in folders], processes, scheduler)
+    with progress_bar(hidden=in_process) as bar:
+        for folder, result in bar.track(finishing, len(folders), description="Training seeds"):
+            if isinstance(result, Failure):
+                warn(f"wk-train: error: {result.message} (in {folder})")
+                status = max(status, 2 if result.is_bad_input else 1)
+                continue
+            others = ", ".join(f"{name} {score:.3f}" for name, score in result["baselines"].items())
+            say(f"Trained {folder} for {result['steps']:,} steps in {result['seconds']['total']:.0f} s.")
+            say(f"{result['measure'].capitalize()}: {result['best_score']:.3f} ({others})")
+    return status

@@ -1,0 +1,77 @@
+"""The instances that a run trains on, and those that it is validated on."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from train.config import Config
+from train.trace_split import split_traces, without_repeats
+from wk_env import Fleet, Instance, make_workload
+from wk_env.traces import load_traces
+from wk_programs.provenance import digest
+
+
+class HeldOut(NamedTuple):
+    instance: Instance
+    first: int  # Requests before this one only warm the policy up.
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """The data for one base fleet."""
+
+    pool: list[Instance]
+    held_out: list[HeldOut]
+    augmentation: str
+
+    @property
+    def fleet(self) -> Fleet:
+        return self.pool[0].fleet.augment(self.augmentation)
+
+
+def load_scenarios(config: Config, announce: Callable[[object], None] = lambda _: None) -> list[Scenario]:
+    if config.trace:
+        traces = []
+        for trace in load_traces(config.trace, **config.reading):
+            announce(trace)
+            traces.append(without_repeats(trace.requests))
+        pool, held_out = split_traces(traces, config.validation)
+        scenarios = [
+            Scenario(
+                [Instance(requests, fleet) for requests in pool],
+                [HeldOut(Instance(requests, fleet), first) for requests, first in held_out],
+                config.augmentation,
+            )
+            for fleet in config.fleet
+        ]
+    else:
+        fleets = config.fleet or (None,)
+        paired = len(fleets) > 1 and len(config.workload) > 1
+        scenarios = [
+            _draw(config, fleet, config.workload[index : index + 1] if paired else config.workload, index)
+            for index, fleet in enumerate(fleets)
+        ]
+    for scenario in scenarios:
+        scenario.pool[0].fleet.augment(config.augmentation)  # Refuse a bad one now.
+    return scenarios
+
+
+def checksum_of(scenarios: list[Scenario]) -> str:
+    return digest(
+        [[i.checksum for i in (*each.pool, *(held.instance for held in each.held_out))] for each in scenarios]
+    )
+
+
+def _draw(config: Config, fleet: str | None, descriptions: tuple[str, ...], scenario: int) -> Scenario:
+    # An adversary's run needs no workload. Random requests stand in until its first attack.
+    workloads = [make_workload(description) for description in descriptions or ["uniform:length=100"]]
+    base = fleet or workloads[0].instance().fleet
+
+    def draw(count: int, stream: str) -> list[Instance]:
+        seeds = range(scenario * count, (scenario + 1) * count)
+        drawn = (workloads[seed % len(workloads)].instance(base, seed, stream=stream) for seed in seeds)
+        return list(dict.fromkeys(Instance(without_repeats(each.requests), base) for each in drawn))
+
+    held_out = draw(max(len(workloads), round(config.pool * config.validation / (1 - config.validation))), "validation")
+    pool = draw(max(len(workloads), config.pool), "train")
+    return Scenario(pool, [HeldOut(each, 0) for each in held_out], config.augmentation)

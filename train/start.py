@@ -1,0 +1,54 @@
+"""The weights that a run starts from. A run keeps a copy, so it can resume whatever becomes of the original."""
+
+from pathlib import Path
+
+from baselines.learned.run_folder import PRETRAINED, load_weights
+from baselines.learned.weights import Weights
+from train.config import Config
+from wk_env import InputError
+from wk_env.observation.features import choose_features
+from wk_env.support.errors import check_choice
+
+START_FILE = "start.npz"
+
+
+def start_name(config: Config) -> str:
+    """A path, the numbered name of a shipped policy, or "random"."""
+    start = config.start or ("pretrained" if config.algorithm == "recipe" else "random")
+    if config.start is None and start == "pretrained" and config.features:
+        shown = set(choose_features(config.features).names)
+        start = start if shown >= set(load_weights(start).features) else "random"
+    if start == "pretrained":
+        # Settings that name a width were written for a policy of that width.
+        suits = (name for name in reversed(PRETRAINED) if config.width in (None, _width(load_weights(name))))
+        return next(suits, PRETRAINED[-1])
+    if not Path(start).is_absolute():
+        check_choice("start or run folder", start, ("random", "pretrained", *PRETRAINED))
+    return start
+
+
+def starting_weights(config: Config) -> Weights | None:
+    """None for a random start."""
+    if (name := start_name(config)) == "random":
+        return None
+    weights = load_weights(name)
+    stock = "relu" if config.algorithm == "dqn" else "tanh"
+    wanted = {"scoring": ["scoring"], "mlp": [stock], None: [stock, "scoring"]}[config.network]
+    allowed = {"recipe": ["scoring"], "ppo": wanted}.get(config.algorithm, [stock])
+    if weights.architecture not in allowed:
+        raise InputError(
+            f"{name} has a {weights.architecture!r} network. This run trains a {allowed[0]!r} network, so it cannot "
+            "start from it."
+        )
+    if weights.architecture == "scoring" and config.width not in (None, width := _width(weights)):
+        raise InputError(f'{name} has width {width}. Width {config.width} needs start = "random".')
+    return weights
+
+
+def stored_start(folder: Path, config: Config) -> Weights | None:
+    """A run of the first release has no copy, and can only have started from a shipped policy."""
+    return Weights.load(folder / START_FILE) if (folder / START_FILE).exists() else starting_weights(config)
+
+
+def _width(weights: Weights) -> int:
+    return len(weights.layers[0].bias)

@@ -1,0 +1,36 @@
+"""An observation space that remembers how its environment was set up.
+
+Stable-Baselines3 saves a model's spaces with it, and nothing else of its environment. So this is how a model that was
+saved and loaded can still be shown the observations that it was trained on.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from gymnasium import spaces
+
+from wk_env.observation.observer import View
+from wk_env.problem.fleet import Fleet
+
+_ATTRIBUTE = "wk_env_settings"
+
+
+class AgentSettings(NamedTuple):
+    features: tuple[str, ...]
+    shortlist: int | None
+    action: str
+    skip_hits: bool
+
+
+def observation_space(view: View, fleet: Fleet, *, action: str, skip_hits: bool, flatten: bool) -> spaces.Box:
+    rows, columns = view.shape(fleet)
+    space = spaces.Box(0.0, 1.0, (rows * columns,) if flatten else (rows, columns), np.float32)
+    # A plain dictionary on a plain Box, so that a saved model refers to no class of ours.
+    setattr(space, _ATTRIBUTE, AgentSettings(view.features.names, view.shortlist, action, skip_hits)._asdict())
+    return space
+
+
+def settings_of(space: spaces.Space) -> AgentSettings | None:
+    """None for a space from the first release, or one that a wrapper has made."""
+    stored = getattr(space, _ATTRIBUTE, None)
+    return None if stored is None else AgentSettings(**{name: stored[name] for name in AgentSettings._fields})

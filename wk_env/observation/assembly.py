@@ -1,0 +1,131 @@
+"""Join the functions of the chosen groups into two that compiled code can call.
+
+Numba cannot loop over functions, so their calls are written out as source. The record type of a history carries a tag
+that says which groups it is for. Code that calls these two is therefore compiled once for each choice of groups, and a
+group that was not chosen is not in it at all.
+"""
+
+import functools
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+from numba.extending import overload, register_jitable
+
+from wk_env.observation.group import FeatureGroup, History
+from wk_env.observation.groups import BUILT_IN
+from wk_env.support.compiled import NO_ALLOCATION, inlined
+from wk_env.support.errors import InputError
+from wk_env.support.simd import store
+
+_UPDATE = """
+def update(history, point, missed):
+    pass
+    {updates}
+"""
+_DESCRIBE = """
+def describe(history, shown, positions, request, picked, scratch, rows):
+    {once}
+    for index in range(len(shown)):
+        server = shown[index]
+        point, row = positions[np.uint64(server)], scratch if len(picked) else rows[index]
+        {stores}
+        for column in range(len(picked)):
+            rows[index, column] = scratch[np.uint64(picked[column])]
+"""
+_assembled: dict[str, dict[str, Any]] = {}
+
+
+def update_groups(history: History, point: int, missed: bool) -> None:
+    _functions_for(history.episode.dtype.names)["update"](history, point, missed)
+
+
+def describe_servers(
+    history: History,
+    shown: np.ndarray,
+    positions: np.ndarray,
+    request: int,
+    picked: np.ndarray,
+    scratch: np.ndarray,
+    rows: np.ndarray,
+) -> None:
+    """Fill a row for each server in `shown`. If some columns are `picked`, all go through `scratch` first."""
+    _functions_for(history.episode.dtype.names)["describe"](history, shown, positions, request, picked, scratch, rows)
+
+
+def register(tag: str, shown: Sequence[FeatureGroup], kept: Sequence[FeatureGroup]) -> None:
+    """Assemble the functions for histories whose episode has the field `tag`."""
+    namespace: dict[str, Any] = {"np": np, "store": store}
+    updates, once, stores, offset = [], [], [], 0
+    for index, group in enumerate(kept):
+        if group.update is not None:
+            namespace[f"update_{index}"] = _callable_when_compiled(group.update, group in BUILT_IN)
+            updates.append(f"update_{index}(history, point, missed)")
+    for index, group in enumerate(shown):
+        describe = _callable_when_compiled(group.describe, group in BUILT_IN)
+        namespace[f"describe_{index}"] = describe if group in BUILT_IN else _checked(describe, group)
+        values = f"describe_{index}(history, np.uint64(server), np.int64(point), request)"
+        if group.same_in_every_row:
+            once.append(f"values_{index} = describe_{index}(history, np.uint64(0), np.int64(-1), request)")
+            values = f"values_{index}"
+        stores.append(f"store({values}, row, {offset})")
+        offset += len(group.columns)
+    source = _UPDATE.format(updates="; ".join(updates))
+    source += _DESCRIBE.format(once="; ".join(once), stores="; ".join(stores))
+    exec(compile(source, f"<{tag}>", "exec"), namespace)
+    _assembled[tag] = namespace
+
+
+def _functions_for(fields: Sequence[str]) -> dict[str, Any]:
+    return next(_assembled[field] for field in fields if field in _assembled)
+
+
+@functools.cache
+def _callable_when_compiled(function: Callable[..., Any], is_trusted: bool) -> Callable[..., Any]:
+    function = getattr(function, "py_func", function)  # It may be compiled already.
+    return inlined(function) if is_trusted else register_jitable(boundscheck=True, **NO_ALLOCATION)(function)
+
+
+def _checked(describe: Callable[..., Any], group: FeatureGroup) -> Callable[..., Any]:
+    """A user's `describe`, which may neither overrun its columns nor leave the observation space."""
+    width = len(group.columns)
+    message = f"The feature group {group.name!r} must give a tuple of {width} numbers, each from 0 to 1."
+
+    @inlined
+    def checked(history: History, server: int, point: int, request: int) -> Any:
+        values = describe(history, np.int64(server), point, request)
+        if len(values) != width or not _in_unit_range(values):
+            raise InputError(message)
+        return values
+
+    return checked
+
+
+def _in_unit_range(values: tuple[Any, ...]) -> bool:
+    return all(0 <= value <= 1 for value in values)
+
+
+_OPTIONS: dict[str, Any] = {"jit_options": {"forceinline": True, **NO_ALLOCATION}, "strict": False}
+
+
+@overload(_in_unit_range, **_OPTIONS)
+def _compiled_in_unit_range(values: Any) -> Any:
+    if len(values) == 0:
+        return lambda values: True
+    return lambda values: 0 <= values[0] <= 1 and _in_unit_range(values[1:])
+
+
+@overload(update_groups, **_OPTIONS)
+def _compiled_update(history: Any, point: Any, missed: Any) -> Any:
+    return _functions_for(_episode_fields(history))["update"]
+
+
+@overload(describe_servers, **_OPTIONS)
+def _compiled_describe(
+    history: Any, shown: Any, positions: Any, request: Any, picked: Any, scratch: Any, rows: Any
+) -> Any:
+    return _functions_for(_episode_fields(history))["describe"]
+
+
+def _episode_fields(history_type: Any) -> list[str]:
+    return list(history_type[History._fields.index("episode")].fields)

@@ -1,0 +1,143 @@
+"""From a choice of columns and groups to the records that hold their state, and the code that fills a row."""
+
+import functools
+import hashlib
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from wk_env.observation import assembly
+from wk_env.observation.group import FeatureGroup, Fields
+from wk_env.observation.groups import BUILT_IN, DEFAULT
+from wk_env.support.compile_cache import NEVER_CACHED
+from wk_env.support.errors import InputError, check_choice
+
+FeatureChoice = str | FeatureGroup | Iterable[str | FeatureGroup] | None
+
+FEATURES = tuple(column for group in DEFAULT for column in group.columns)
+"""The columns of the default observation."""
+
+_ALIASES = {"default": DEFAULT, "all": BUILT_IN}
+_OWN_FIELDS: dict[str, Fields] = {
+    "point": {"last_visit": "i4", "seen": "?"},
+    "episode": {"visits": "i8", "previous": "i8"},
+    "server": {"cheapness": "f4"},
+    "fleet": {"unused": "u8"},  # A record cannot be empty.
+}
+_groups = {group.name: group for group in BUILT_IN}
+
+
+def register_features(group: FeatureGroup) -> FeatureGroup:
+    """Make a group and its columns known by name, as loading a policy that was trained on them needs."""
+    if not isinstance(group, FeatureGroup):
+        raise InputError(f"register_features needs a wk_env.FeatureGroup, not {type(group).__name__}.")
+    if _groups.get(group.name) is not group:
+        # A user's own group may be replaced, as when a notebook's cell runs again.
+        others = [each for each in _groups.values() if each.name != group.name or each in BUILT_IN]
+        taken = {*_ALIASES, *(name for each in others for name in (each.name, *each.columns))}
+        if not group.columns:
+            raise InputError(f"The feature group {group.name!r} has no columns.")
+        for name in (group.name, *group.columns):
+            if name in taken or not re.fullmatch(r"\w+", str(name)):
+                raise InputError(f"The name {name!r} of a feature group or column is taken, or is not one word.")
+        if group.name in group.columns and len(group.columns) > 1:
+            raise InputError(f"The feature group {group.name!r} has several columns, so none may share its name.")
+        _groups[group.name] = group
+        _features_of.cache_clear()
+    return group
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """The records of some groups. Compiled code is specialised on their types, so they name the groups too."""
+
+    groups: tuple[FeatureGroup, ...]  # those shown, and those that they need
+    point: np.dtype
+    episode: np.dtype
+    server: np.dtype
+    fleet: np.dtype
+
+
+@dataclass(frozen=True, eq=False)
+class Features:
+    """The columns of an observation."""
+
+    names: tuple[str, ...]
+    layout: Layout
+    picked: np.ndarray  # int64: each column's place among all those of the groups shown; empty if that is all of them
+    full_width: int
+    same_in_every_row: np.ndarray  # bool (columns,)
+
+    def __reduce__(self) -> tuple[object, ...]:
+        own = [group for group in self.layout.groups if group not in BUILT_IN]
+        return _restore, (self.names, own)
+
+
+def choose_features(choice: FeatureChoice | Features = None) -> Features:
+    """The features for names of columns or groups, groups themselves, "default" or "all". Repeats count once."""
+    if isinstance(choice, Features):
+        return choice
+    if choice is None or isinstance(choice, str | FeatureGroup):
+        choice = ["default" if choice is None else choice]
+    if not isinstance(choice, Iterable) or isinstance(choice, set | frozenset):
+        raise InputError(f"`features` must be a list of names in order, not {choice!r}.")
+    names = dict.fromkeys(column for entry in choice for column in _columns_of(entry))
+    if not names:
+        raise InputError("`features` is empty. Name at least one column or group.")
+    return _features_of(tuple(names))
+
+
+def unknown_columns(names: Iterable[str]) -> list[str]:
+    return [name for name in names if name not in _group_by_column()]
+
+
+def _columns_of(entry: str | FeatureGroup) -> list[str]:
+    if isinstance(entry, FeatureGroup):
+        return list(register_features(entry).columns)
+    check_choice("feature", entry, [*_ALIASES, *_groups, *_group_by_column()])
+    groups = _ALIASES.get(entry) or ([_groups[entry]] if entry in _groups else [])
+    return [column for group in groups for column in group.columns] or [entry]
+
+
+def _group_by_column() -> dict[str, FeatureGroup]:
+    return {column: group for group in _groups.values() for column in group.columns}
+
+
+@functools.cache
+def _features_of(names: tuple[str, ...]) -> Features:
+    owners = [_group_by_column()[name] for name in names]
+    shown = tuple(dict.fromkeys(owners))
+    full = [column for group in shown for column in group.columns]
+    picked = np.array([] if tuple(full) == names else [full.index(name) for name in names], np.int64)
+    return Features(names, _layout_of(shown), picked, len(full), np.array([each.same_in_every_row for each in owners]))
+
+
+@functools.cache
+def _layout_of(shown: tuple[FeatureGroup, ...]) -> Layout:
+    groups = tuple(dict.fromkeys(_with_needs(shown)))
+    is_built_in = set(groups) <= set(BUILT_IN)
+    # The compile cache knows the source of the built-in groups only.
+    key = hashlib.sha256(str([each.name if is_built_in else id(each) for each in shown]).encode()).hexdigest()[:12]
+    tag = f"groups_{key}" if is_built_in else f"groups_{key}_{NEVER_CACHED}"
+    records = {}
+    for part, own in _OWN_FIELDS.items():
+        fields = [field for group in groups for field in getattr(group, f"{part}_fields").items()]
+        try:
+            records[part] = np.dtype([*fields, *own.items(), *([(tag, "u1")] if part == "episode" else [])], align=True)
+        except (TypeError, ValueError) as error:
+            raise InputError(f"The {part} fields of the feature groups do not fit together: {error}.") from None
+    assembly.register(tag, shown, groups)
+    return Layout(groups, **records)
+
+
+def _with_needs(groups: Iterable[FeatureGroup]) -> list[FeatureGroup]:
+    return [each for group in groups for each in (*_with_needs(group.needs), group)]
+
+
+def _restore(names: tuple[str, ...], own_groups: list[FeatureGroup]) -> Features:
+    for group in own_groups:
+        if unknown_columns(group.columns):
+            register_features(group)
+    return choose_features(names)

@@ -1,0 +1,15 @@
+"""The built-in feature groups. A new one is a file here and a line in `BUILT_IN`."""
+
+from wk_env.observation.groups import episode, gaps, payback, place, reuse, successors, tallies, weight
+
+DEFAULT = (
+    *(weight.GROUP, place.GROUP, successors.GROUP, gaps.GROUP),
+    *(tallies.OF_POINT, payback.GROUP, tallies.OF_REQUEST, episode.GROUP),
+)
+"""What the released environment ids show. It never changes."""
+
+BUILT_IN = (
+    *DEFAULT,
+    reuse.OF_POINT,
+    reuse.OF_REQUEST,
+)

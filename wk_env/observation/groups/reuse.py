@@ -1,0 +1,107 @@
+"""When points like this one tend to return, as learned during the episode. `reuse_table.py` does the learning.
+
+Points are alike if they are of one *kind*. After a first visit, the kind says what came just before it, which tells a
+scan from a stray newcomer. After a later one it holds the last gap, whether the gap before was long, and the number of
+recent visits.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from wk_env.observation import reuse_table
+from wk_env.observation.group import FeatureGroup, History, share
+from wk_env.observation.reuse_table import FAMILIES, KINDS_PER_FAMILY, age_bin
+from wk_env.support.compiled import inlined
+
+_GAP_FACTOR = 3.2  # from one family's gaps to the next one's
+_FAMILY_OF_GAP_BIN = np.minimum(1 + np.log(reuse_table.EDGES) // math.log(_GAP_FACTOR), FAMILIES - 1).astype(np.int64)
+_LONG_GAP, _COUNT_BINS = 300, KINDS_PER_FAMILY // 2
+COUNT_SCALE = 128  # in visits per server
+
+
+def update(history: History, point: int, missed: bool) -> None:
+    episode, own = history.episode, history.points[point]
+    kind, count = kind_after_visit(history, point)
+    if own.seen:
+        reuse_table.end_wait(episode, own.kind, own.last_visit)
+        own.last_gap = episode.latest_gap = episode.visits - own.last_visit
+        episode.new_in_a_row = 0
+    else:
+        episode.new_in_a_row += 1
+    own.kind, own.recent_visits = kind, count
+    reuse_table.begin_wait(episode, kind, len(history.servers))
+
+
+@inlined
+def kind_after_visit(history: History, point: int) -> tuple[int, float]:
+    """The kind and the recent visits that the point would have if it were visited now."""
+    episode, own = history.episode, history.points[point]
+    if not own.seen:
+        if episode.new_in_a_row == 0:
+            return (episode.latest_gap >= 32) + (episode.latest_gap >= 1024), 0.0
+        return 3 + (episode.new_in_a_row >= 3) + (episode.new_in_a_row >= 12), 0.0
+    gap = episode.visits - own.last_visit
+    count = 1 + own.recent_visits * math.exp(-min(gap / (COUNT_SCALE * len(history.servers)), 30.0))
+    count_bin = 0
+    for doubling in range(1, _COUNT_BINS):
+        count_bin += count >= 1 << doubling
+    within_family = count_bin + _COUNT_BINS * (own.last_gap > _LONG_GAP)
+    return _FAMILY_OF_GAP_BIN[age_bin(gap)] * KINDS_PER_FAMILY + within_family, count
+
+
+@inlined
+def hit_density(history: History, point: int) -> float:
+    """The hits that holding the point is expected to give for each visit that it is held, at best."""
+    own = history.points[point]
+    return history.episode.hit_density[own.kind, age_bin(history.episode.visits - own.last_visit)] * own.seen
+
+
+def describe_point(history: History, server: int, point: int, request: int) -> tuple[Any, ...]:
+    episode, own = history.episode, history.points[point]
+    cell, seen = (own.kind, age_bin(episode.visits - own.last_visit)), np.float32(own.seen)
+    density = hit_density(history, point) * len(history.servers)
+    wait = (episode.visits - own.last_visit) * seen
+    return (
+        share(density, 0.05),
+        share(density, 0.5),
+        episode.return_soon[cell] * seen,
+        episode.return_later[cell] * seen,
+        share(own.last_gap, len(history.servers)) if own.last_gap else seen,
+        share(wait, own.last_gap) if own.last_gap else np.float32(0),
+    )
+
+
+def describe_request(history: History, server: int, point: int, request: int) -> tuple[Any, ...]:
+    episode, kind = history.episode, kind_after_visit(history, request)[0]
+    density = episode.hit_density[kind, 0] * len(history.servers)
+    return share(density, 0.2), episode.return_later[kind, 0], share(episode.visits, 4 * len(history.servers))
+
+
+OF_POINT = FeatureGroup(
+    name="reuse",
+    columns={
+        "point_hit_density_low": "The hits to expect from holding the server's point for k visits. It reads ½ at 0.05",
+        "point_hit_density_high": "The same, which reads ½ at 0.5",
+        "point_return_k": "The chance that the server's point returns within about k visits",
+        "point_return_16k": "The chance that it returns within about 16k visits",
+        "point_last_gap": "The gap between its last two visits, which reads ½ at k, and 1 if it has had only one",
+        "point_age_over_gap": "Its age over that gap, or 0 if there is none",
+    },
+    point_fields={"kind": "u1", "last_gap": "i4", "recent_visits": "f4"},
+    episode_fields={"new_in_a_row": "i8", "latest_gap": "i8", **reuse_table.FIELDS},
+    update=update,
+    describe=describe_point,
+)
+OF_REQUEST = FeatureGroup(
+    name="request_reuse",
+    columns={
+        "request_hit_density": "The hits to expect from holding the requested point for k visits. It reads ½ at 0.2",
+        "request_return_16k": "The chance that the requested point returns within about 16k visits",
+        "elapsed_4k": "The visits that these statistics have learned from, which read ½ at 4k",
+    },
+    needs=(OF_POINT,),
+    same_in_every_row=True,
+    describe=describe_request,
+)

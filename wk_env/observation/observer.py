@@ -1,0 +1,128 @@
+"""The memory behind the observations of some episodes, and the three things done with it: begin, observe, record.
+
+The environments, compiled replay and training all go through these functions.
+"""
+
+import functools
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from wk_env.observation.assembly import describe_servers, update_groups
+from wk_env.observation.features import FeatureChoice, Features, Layout, choose_features
+from wk_env.observation.group import NO_REQUEST, History
+from wk_env.observation.shortlist import (
+    Shortlist,
+    begin_shortlist,
+    choose_rows,
+    new_shortlist,
+    note_service,
+    rows_by_class,
+)
+from wk_env.problem.dynamics import NOBODY, Board
+from wk_env.problem.fleet import Fleet
+from wk_env.support.compiled import compiled_in_place, fixed_types_for, inlined
+from wk_env.support.errors import check_integer
+
+
+@dataclass(frozen=True)
+class View:
+    """What an observation shows: which columns, and at most how many servers of each class."""
+
+    features: Features
+    shortlist: int | None
+
+    @classmethod
+    def of(cls, features: FeatureChoice | Features = None, shortlist: int | None = None) -> "View":
+        return cls(choose_features(features), None if shortlist is None else check_integer("shortlist", shortlist))
+
+    def shape(self, fleet: Fleet) -> tuple[int, int]:
+        return sum(rows_by_class(fleet, self.shortlist)), len(self.features.names)
+
+    def row_classes(self, fleet: Fleet) -> np.ndarray:
+        """The class of the server in each row, which never changes."""
+        return np.repeat(np.arange(fleet.num_classes), rows_by_class(fleet, self.shortlist))
+
+
+class Observer(NamedTuple):
+    """`History` describes the records."""
+
+    points: np.ndarray  # (episodes, points + 1)
+    episodes: np.ndarray  # (episodes,)
+    servers: np.ndarray  # (servers,)
+    fleet: np.ndarray  # (1,)
+    shortlists: Shortlist
+    picked: np.ndarray  # see Features
+    scratch: np.ndarray  # float32: one row with every column of the groups shown
+
+
+def new_observer(view: View, fleet: Fleet, num_points: int, count: int = 1) -> Observer:
+    """`begin` makes an episode ready."""
+    features, layout = view.features, view.features.layout
+    servers, constants = _constants(layout, fleet)
+    return Observer(
+        points=np.zeros((count, num_points + 1), layout.point),
+        episodes=np.zeros(count, layout.episode),
+        servers=servers,
+        fleet=constants,
+        shortlists=new_shortlist(fleet, view.shortlist, (count,)),
+        picked=features.picked,
+        scratch=np.zeros(features.full_width, np.float32),
+    )
+
+
+def started_observer(view: View, fleet: Fleet, positions: np.ndarray, num_points: int) -> Observer:
+    """An observer of one episode, which has begun."""
+    observer = new_observer(view, fleet, num_points)
+    fixed_types_for(begin, view.features.layout)(observer, 0, positions.astype(np.int32), 0)
+    return observer
+
+
+@functools.lru_cache(64)  # About 2 MB each. Training on many fleets needs them all at once.
+def _constants(layout: Layout, fleet: Fleet) -> tuple[np.ndarray, np.ndarray]:
+    servers, constants = np.zeros(fleet.num_servers, layout.server), np.zeros(1, layout.fleet)
+    servers["cheapness"] = fleet.weights[-1] / fleet.server_weights
+    for group in layout.groups:
+        if group.prepare is not None:
+            group.prepare(fleet, servers, constants[0])
+    return servers, constants
+
+
+@compiled_in_place
+def begin(observer: Observer, episode: int, positions: np.ndarray, num_points: int) -> None:
+    """Forget everything about the points below `num_points`, and start afresh."""
+    observer.points[episode, :num_points].view(np.uint8)[:] = 0
+    observer.points[episode, -1:].view(np.uint8)[:] = 0
+    observer.episodes[episode : episode + 1].view(np.uint8)[:] = 0
+    observer.episodes[episode].previous = NO_REQUEST
+    begin_shortlist(shortlist_of(observer, episode), positions)
+
+
+@inlined
+def observe(observer: Observer, episode: int, board: Board, request: int, rows: np.ndarray) -> None:
+    """Fill `rows`, float32 (rows, columns), for a request that is about to be served, or for NO_REQUEST."""
+    shortlist = shortlist_of(observer, episode)
+    # Numba cannot return a tuple that holds a record, so no function can make this.
+    history = History(observer.points[episode], observer.episodes[episode], observer.servers, observer.fleet[0])
+    choose_rows(shortlist, NOBODY if request == NO_REQUEST else board.holder[request], history.episode.visits)
+    describe_servers(
+        history, shortlist.shown, board.position, np.int64(request), observer.picked, observer.scratch, rows
+    )
+
+
+@inlined
+def record(observer: Observer, episode: int, point: int, server: int, missed: bool) -> None:
+    """Remember that `server` has served a request."""
+    note_service(shortlist_of(observer, episode), server, missed)
+    history = History(observer.points[episode], observer.episodes[episode], observer.servers, observer.fleet[0])
+    if point != history.episode.previous:
+        update_groups(history, np.int64(point), missed)
+        history.points[point].last_visit, history.points[point].seen = history.episode.visits, True
+        history.episode.visits, history.episode.previous = history.episode.visits + 1, point
+
+
+@inlined
+def shortlist_of(observer: Observer, episode: int) -> Shortlist:
+    batch = observer.shortlists
+    return Shortlist(batch.links[episode], batch.classes[episode], batch.shown[episode])

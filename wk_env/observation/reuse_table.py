@@ -1,0 +1,220 @@
+"""A life table of the waits between visits, learned on the fly in amortised constant time a visit.
+
+The idea is that of LHD (Beckmann, Chen and Cidon, NSDI 2018) and of the Gittins index. A *wait* begins at each visit,
+has the point's kind, and ends at its next visit. For each kind and bin of ages, the *hazard* is the share of the waits
+that reached the bin which ended in it. A kind with few waits leans on its *family* of kinds, and that on all kinds.
+The *hit density* is the largest, over all horizons, of the chance to return within the horizon over the expected time
+that a server would be held.
+
+Waits that are still open have reached some bins too. To count them without scanning the points, they are kept in
+*cohorts* by when they began. Level L has the latest eight spans of 2^L visits, and older spans merge into level L + 1.
+
+Evidence fades, so that the table follows a change of phase. That on long waits is rarer, and fades more slowly.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from wk_env.support.compiled import compiled_in_place, inlined
+
+FAMILIES, KINDS_PER_FAMILY = 12, 10
+_KINDS = FAMILIES * KINDS_PER_FAMILY
+_MEMORY, _MEMORY_PER_AGE = 30_000, 8  # in visits
+_LONGEST_PAUSE = 512  # visits between two rebuilds of the table
+# Where nothing is known, points are assumed to return. That keeps old points long enough to discover a large loop.
+_PRIOR_HAZARD, _PRIOR_WAITS, _WAITS_FROM_ALL, _WAITS_FROM_FAMILY = 0.15, 10, 10, 20
+_LARGEST_HAZARD, _BINS_AHEAD = 0.95, 8
+_FIRST_LEVEL, _LEVELS, _SPANS = 2, 17, 8
+_OLDEST, _EXACT_AGES, _COARSE = 2**21 - 1, 2**12, 2**7
+
+
+def _edges() -> np.ndarray:
+    """Bins grow by a quarter. Beyond the exact ages their edges are coarse, so that a small table finds the bin."""
+    edges = [1]
+    while edges[-1] <= _OLDEST:
+        edge = max(edges[-1] + 1, int(edges[-1] * 1.25))
+        edges.append(edge if edge < _EXACT_AGES else edge // _COARSE * _COARSE)
+    return np.array(edges)
+
+
+EDGES = _edges()
+_BINS, _WIDTHS = len(EDGES) - 1, np.diff(EDGES).astype(np.float32)
+_BIN_OF_AGE, _BIN_OF_COARSE_AGE = (
+    (np.searchsorted(EDGES, np.maximum(ages, 1), "right") - 1).astype(np.uint8)
+    for ages in (np.arange(_EXACT_AGES), np.arange(0, _OLDEST, _COARSE))
+)
+
+_TABLE, _ROW = ("f4", (_KINDS, _BINS)), ("f4", _BINS + 1)
+FIELDS = {
+    **dict.fromkeys(("hit_density", "return_soon", "return_later"), _TABLE),  # the results
+    **dict.fromkeys(("reached", "returned"), _TABLE),  # the evidence, as of the last rebuild
+    "newly_returned": _TABLE,
+    "newly_open": _TABLE,  # between rebuilds, minus the open waits at the last one
+    "has_evidence": ("u1", _KINDS),
+    "cohorts": ("i4", (_LEVELS, _SPANS, _KINDS)),
+    "last_rebuild": "i8",
+    "next_rebuild": "i8",
+    **dict.fromkeys(("kept", "hazard_of_all", "hazard_of_family", "hazard", "run_hits", "run_time"), _ROW),  # scratch
+    **dict.fromkeys(("pooled_reached", "pooled_returned", "survival"), ("f8", _BINS + 1)),
+    **dict.fromkeys(("bin_soon", "bin_later"), ("i8", _BINS)),
+}
+
+
+@inlined
+def age_bin(age: int) -> int:
+    if age < _EXACT_AGES:
+        return np.int64(_BIN_OF_AGE[np.uint64(age)])
+    return np.int64(_BIN_OF_COARSE_AGE[np.uint64(min(age, _OLDEST) // _COARSE)])
+
+
+@inlined
+def end_wait(table: Any, kind: int, began: int) -> None:
+    for level in range(_LEVELS):
+        shift = level + _FIRST_LEVEL
+        if (table.visits >> shift) - (began >> shift) < _SPANS:
+            table.cohorts[level, (began >> shift) % _SPANS, kind] -= 1
+            table.newly_returned[kind, age_bin(table.visits - began)] += 1
+            return
+
+
+@inlined
+def begin_wait(table: Any, kind: int, servers: int) -> None:
+    """The last thing to do in a visit, since it prepares the table for the next."""
+    table.cohorts[0, (table.visits >> _FIRST_LEVEL) % _SPANS, kind] += 1
+    now = table.visits + 1
+    for level in range(_LEVELS):
+        shift = level + _FIRST_LEVEL
+        if now & ((1 << shift) - 1):
+            break
+        oldest = table.cohorts[level, (now >> shift) % _SPANS]
+        if level + 1 < _LEVELS:
+            merged = table.cohorts[level + 1, (((now >> shift) - _SPANS) >> 1) % _SPANS]
+            for each in range(_KINDS):
+                merged[each] += oldest[each]
+        for each in range(_KINDS):
+            oldest[each] = 0
+    if now >= table.next_rebuild:
+        _rebuild(table, now, servers)
+
+
+@compiled_in_place
+def _rebuild(table: Any, now: int, servers: int) -> None:
+    table.next_rebuild = now + min(10 + now // 10, _LONGEST_PAUSE)
+    bins = min(_BINS, age_bin(table.next_rebuild) + _BINS_AHEAD)  # No wait is older yet.
+    for age in range(bins):
+        table.kept[age] = math.exp((table.last_rebuild - now) / max(_MEMORY, _MEMORY_PER_AGE * EDGES[age]))
+        table.bin_soon[age] = min(bins, 1 + age_bin(EDGES[age] + servers))
+        table.bin_later[age] = min(bins, 1 + age_bin(EDGES[age] + 16 * servers))
+        table.hazard[age] = _PRIOR_HAZARD
+    table.last_rebuild = now
+    _count_open_waits(table, now, 1)
+    for kind in range(_KINDS):
+        _add_evidence(table, kind, bins)
+    _count_open_waits(table, now, -1)
+    _estimate(table, 0, _KINDS, bins, table.hazard, _PRIOR_WAITS, table.hazard_of_all)
+    for first in range(0, _KINDS, KINDS_PER_FAMILY):
+        stop = first + KINDS_PER_FAMILY
+        _estimate(table, first, stop, bins, table.hazard_of_all, _WAITS_FROM_ALL, table.hazard_of_family)
+        blank = -1  # a kind without evidence, whose results the others like it can copy
+        for kind in range(first, stop):
+            is_blank = not table.has_evidence[kind]
+            if is_blank and blank >= 0:
+                _copy_results(table, blank, kind, bins)
+                continue
+            blank = kind if is_blank else blank
+            _estimate(table, kind, kind + 1, bins, table.hazard_of_family, _WAITS_FROM_FAMILY, table.hazard)
+            _find_hit_densities(table, kind, bins)
+            _find_return_chances(table, kind, bins)
+
+
+@inlined
+def _count_open_waits(table: Any, now: int, sign: int) -> None:
+    for level in range(_LEVELS):
+        shift = level + _FIRST_LEVEL
+        for span in range(max(0, (now >> shift) - _SPANS + 1), (now >> shift) + 1):
+            age = age_bin(max(1, now - (span << shift) - (1 << shift) // 2))
+            cohort = table.cohorts[level, span % _SPANS]
+            for kind in range(_KINDS):
+                if cohort[kind]:
+                    table.newly_open[kind, age] += sign * cohort[kind]
+
+
+@inlined
+def _add_evidence(table: Any, kind: int, bins: int) -> None:
+    """A wait that is open in a bin has been through half of it."""
+    reached, returned = table.reached[kind], table.returned[kind]
+    ended, opened, beyond = table.newly_returned[kind], table.newly_open[kind], np.float32(0)
+    has_evidence = False
+    for age in range(bins - 1, -1, -1):
+        reached[age] = _flushed(reached[age] * table.kept[age] + beyond + ended[age] + np.float32(0.5) * opened[age])
+        returned[age] = _flushed(returned[age] * table.kept[age] + ended[age])
+        beyond += ended[age] + opened[age]
+        ended[age] = opened[age] = 0
+        has_evidence |= (reached[age] != 0) | (returned[age] != 0)
+    table.has_evidence[kind] = has_evidence
+
+
+@inlined
+def _estimate(table: Any, first: int, stop: int, bins: int, prior: np.ndarray, waits: int, hazard: np.ndarray) -> None:
+    """The hazard of some kinds together, with so many imaginary waits at the prior's."""
+    reached, returned = table.pooled_reached, table.pooled_returned
+    for age in range(bins):
+        reached[age] = returned[age] = 0
+    for kind in range(first, stop):
+        for age in range(bins):
+            reached[age] += table.reached[kind, age]
+            returned[age] += table.returned[kind, age]
+    for age in range(bins):
+        at_risk = reached[age] if reached[age] > returned[age] else returned[age]  # Cohorts make it inexact.
+        estimate = (returned[age] + waits * prior[age]) / (at_risk + waits)
+        hazard[age] = estimate if estimate < _LARGEST_HAZARD else _LARGEST_HAZARD
+
+
+@inlined
+def _find_hit_densities(table: Any, kind: int, bins: int) -> None:
+    """Go back from the oldest bin, with a stack of the best runs of later bins: an upper convex hull."""
+    runs = 0
+    for age in range(bins - 1, -1, -1):
+        # A point is, on average, half way through its own bin.
+        hits, time, _ = _extended(table, runs, np.float32(0.5) * table.hazard[age], np.float32(0.5) * _WIDTHS[age])
+        table.hit_density[kind, age] = hits / time
+        hits, time, runs = _extended(table, runs, table.hazard[age], _WIDTHS[age])
+        table.run_hits[runs], table.run_time[runs] = hits, time
+        runs += 1
+
+
+@inlined
+def _extended(table: Any, runs: int, hits: np.float32, width: np.float32) -> tuple[np.float32, np.float32, int]:
+    """A bin with those of the following runs that raise its density: hits, time held, and the runs left."""
+    one = np.float32(1)
+    time = width * (one - np.float32(0.5) * hits)
+    while runs > 0 and table.run_hits[runs - 1] * time >= hits * table.run_time[runs - 1]:
+        runs -= 1
+        hits, time = hits + (one - hits) * table.run_hits[runs], time + (one - hits) * table.run_time[runs]
+    return hits, time, runs
+
+
+@inlined
+def _find_return_chances(table: Any, kind: int, bins: int) -> None:
+    survival = table.survival
+    survival[0] = 1
+    for age in range(bins):
+        survival[age + 1] = survival[age] * (1 - table.hazard[age])
+    for age in range(bins):
+        table.return_soon[kind, age] = 1 - survival[table.bin_soon[age]] / survival[age]
+        table.return_later[kind, age] = 1 - survival[table.bin_later[age]] / survival[age]
+
+
+@inlined
+def _copy_results(table: Any, source: int, target: int, bins: int) -> None:
+    for age in range(bins):
+        table.hit_density[target, age] = table.hit_density[source, age]
+        table.return_soon[target, age] = table.return_soon[source, age]
+        table.return_later[target, age] = table.return_later[source, age]
+
+
+@inlined
+def _flushed(count: np.float32) -> np.float32:
+    return count if abs(count) > np.float32(1e-6) else np.float32(0)
