@@ -10,21 +10,44 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from eval.report.tables import Table
+from eval.speed.earlier_release import measure_against
 from eval.speed.environments import measure_environments
+from eval.speed.large_fleets import measure_large_fleets, measure_shortlist_cost
 from eval.speed.replay import measure_growth, measure_replay
 from eval.speed.timing import Ratio
-from wk_env.support.errors import check_integer
+from wk_env import read_trace
+from wk_env.support.errors import check_choice, check_integer
+from wk_env.workloads import Zipf
 from wk_programs.commandline import progress_bar, say
 
 
-def measure_speed(trace: Path | None, repeats: int, *, training: bool) -> None:
+def measure_speed(
+    trace: Path | None,
+    repeats: int,
+    *,
+    training: bool,
+    only: list[str],
+    cost_traces: Path | None,
+    against: Path | None,
+) -> None:
     check_integer("--repeats", repeats)
+    requests = read_trace(trace) if trace else Zipf(length=114_000, points=100_000, exponent=0.6).instance().requests
     with tempfile.TemporaryDirectory() as name, progress_bar(animated=False) as bar:
         folder = Path(name)
-        parts = [measure_replay(trace, folder, repeats), measure_environments(repeats), measure_growth(folder, repeats)]
-        parts += [_measure_training(folder)] if training else []
-        task, ratios = bar.add_task("Measuring", total=len(parts)), list[Ratio]()
-        for part in parts:
+        parts = {
+            "replay": measure_replay(requests, folder, repeats),
+            "environments": measure_environments(repeats),
+            "large-fleets": measure_large_fleets(requests, repeats),
+            "growth": measure_growth(folder, repeats),
+            "training": _measure_training(folder) if training else None,
+            "shortlist-cost": cost_traces and measure_shortlist_cost(cost_traces),
+            "against": against and measure_against(against, repeats),
+        }
+        for each in only:
+            check_choice("part", each, parts)
+        chosen = [part for each, part in parts.items() if part and (each in only or not only)]
+        task, ratios = bar.add_task("Measuring", total=len(chosen)), list[Ratio]()
+        for part in chosen:
             ratios += part
             bar.update(task, advance=1, refresh=True)
     title = f"Medians of {repeats} runs after a warm-up. Replayed trace: {trace or 'synthetic'}"

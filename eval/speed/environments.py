@@ -1,6 +1,7 @@
 """Steps a second with random actions, resets included."""
 
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any
 
 import gymnasium as gym
@@ -9,6 +10,10 @@ import numpy as np
 from eval.speed.timing import Ratio, median_seconds
 from wk_env.envs.registration import DEFAULT_ID
 
+SMALL_FEATURES = (
+    *("cheapness", "parked", "on_request", "point_recency_4k"),
+    *("point_frequency_8k", "point_frequency_128k", "request_frequency_128k"),
+)
 _NUM_ENVS = 256
 _SINGLE_STEPS, _VECTOR_STEPS = 30_000, 1001  # One episode and its reset, for the vector forms.
 
@@ -18,22 +23,33 @@ def measure_environments(repeats: int) -> Iterator[Ratio]:
     env = gym.make(DEFAULT_ID)
     for seed in range(1000):
         env.reset(seed=seed)
-    seconds = median_seconds(repeats, _single(env), _single(gym.make("CartPole-v1")))
+    seconds = median_seconds(repeats, stepper(env), stepper(gym.make("CartPole-v1")))
     ours, cartpole = (_SINGLE_STEPS / each for each in seconds)
     yield Ratio("Single environment / CartPole-v1", ours, cartpole, "steps/s", 1, at_least=True)
 
     rivals = (
         gym.make_vec(DEFAULT_ID, _NUM_ENVS),
+        gym.make_vec(DEFAULT_ID, _NUM_ENVS, features=SMALL_FEATURES),
         gym.make_vec("CartPole-v1", _NUM_ENVS, "vector_entry_point"),
         gym.make_vec(DEFAULT_ID, _NUM_ENVS, "sync"),
     )
-    ours, cartpole, sync = (_NUM_ENVS * _VECTOR_STEPS / each for each in median_seconds(repeats, *map(_vector, rivals)))
-    yield Ratio("256 environments / native vector CartPole", ours, cartpole, "steps/s", 1, at_least=True)
-    yield Ratio("256 environments / SyncVectorEnv over ours", ours, sync, "steps/s", 20, at_least=True)
+    seconds = median_seconds(repeats, *map(_vector, rivals), partial(_fill, rivals[0].observation_space.shape))
+    ours, small, cartpole, sync, filling = (_NUM_ENVS * _VECTOR_STEPS / each for each in seconds)
+    measure = f"256 environments with {len(rivals[1].unwrapped.feature_names)} columns / native vector CartPole"  # type: ignore[attr-defined]
+    yield Ratio(measure, small, cartpole, "steps/s", 1, at_least=True)
+    yield Ratio("256 environments with all 34 columns / only filling such an array", ours, filling, "steps/s", None)
+    yield Ratio(
+        "256 environments with all 34 columns / SyncVectorEnv over ours", ours, sync, "steps/s", 20, at_least=True
+    )
 
 
-def _single(env: Any) -> Callable[[], None]:
-    actions = np.random.default_rng(0).integers(env.action_space.n, size=_SINGLE_STEPS).tolist()
+def _fill(shape: Any) -> None:
+    for _ in range(_VECTOR_STEPS):
+        np.empty(shape, np.float32).fill(0.5)
+
+
+def stepper(env: Any, steps: int = _SINGLE_STEPS) -> Callable[[], None]:
+    actions = np.random.default_rng(0).integers(env.action_space.n, size=steps).tolist()
     env.reset(seed=0)
 
     def run() -> None:

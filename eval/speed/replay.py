@@ -13,6 +13,7 @@ import numpy as np
 import baselines
 from eval.speed.timing import Ratio, median_seconds
 from wk_env import InputError, Instance, read_trace, rollout
+from wk_env.problem.next_visits import next_visits
 from wk_env.workloads import DEFAULT_FLEET, Zipf
 from wk_programs.commandline import say
 
@@ -57,12 +58,11 @@ _ON_THE_LONG_TRACE = (
 )
 
 
-def measure_replay(trace: Path | None, folder: Path, repeats: int) -> Iterator[Ratio]:
-    """On the given trace or a short synthetic one, and then on three million requests."""
+def measure_replay(first: np.ndarray, folder: Path, repeats: int) -> Iterator[Ratio]:
+    """On the given requests, and then on three million requests."""
     if not (has_peer := importlib.util.find_spec("libcachesim") is not None):
         say("libcachesim is not installed, so its rows are left out. It comes with the 'bench' extra.")
 
-    first = read_trace(trace) if trace else Zipf(length=114_000, points=100_000, exponent=0.6).instance().requests
     files = _write_formats(first, folder / "first")
     if has_peer:
         yield from _beside_peer(_ON_BOTH_TRACES + _ON_THE_FIRST_TRACE, files, len(first), repeats)
@@ -75,15 +75,12 @@ def measure_replay(trace: Path | None, folder: Path, repeats: int) -> Iterator[R
     files = _write_formats(long, folder / "long")
     if has_peer:
         yield from _beside_peer(_ON_BOTH_TRACES + _ON_THE_LONG_TRACE, files, len(long), repeats)
-    if "hazard" in baselines.POLICIES:
-        large, small = (partial(_cost, "hazard", files["oracleGeneral"], each, 1) for each in ("10000@1", "32@1"))
-        yield _timed(f"hazard, {len(long):,} requests: 10,000 servers / 32 servers", large, small, 2, repeats)
+    large, small = (partial(_cost, "hazard", files["oracleGeneral"], each, 1) for each in ("10000@1", "32@1"))
+    yield _timed(f"hazard, {len(long):,} requests: 10,000 servers / 32 servers", large, small, 2, repeats)
 
 
 def _beside_peer(contests: tuple[Contest, ...], files: dict[str, Path], length: int, repeats: int) -> Iterator[Ratio]:
     for contest in contests:
-        if contest.policy not in (_OPTIMUM, *baselines.POLICIES):
-            continue
         ours = partial(_cost, contest.policy, files[contest.format], contest.fleet, contest.augmentation)
         peer = partial(_peer, contest.peer_algorithm, files[contest.format])
         if contest.costs_agree and round(peer() * length) != ours():
@@ -159,11 +156,10 @@ def _write_text(requests: np.ndarray, path: Path) -> Path:
 
 def _write_oracle(requests: np.ndarray, path: Path, *, scattered: bool = False) -> Path:
     records = np.zeros(len(requests), [("time", "<u4"), ("id", "<u8"), ("size", "<u4"), ("next", "<i8")])
-    records["id"], records["size"], records["next"] = requests + 10_000_000, 1, -1
+    records["id"], records["size"] = requests + 10_000_000, 1
+    following = next_visits(requests, int(requests.max()) + 1).following
+    records["next"] = np.where(following < len(requests), following + 1, -1)
     if scattered:
         records["id"] = np.random.default_rng(0).choice(2**62, requests.max() + 1, replace=False)[requests]
-    order = np.argsort(requests, kind="stable")
-    returns = requests[order[:-1]] == requests[order[1:]]
-    records["next"][order[:-1][returns]] = order[1:][returns] + 1
     records.tofile(path)
     return path

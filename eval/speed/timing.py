@@ -11,15 +11,20 @@ class Ratio(NamedTuple):
     ours: float
     other: float
     unit: str
-    target: float
+    target: float | None
     at_least: bool = False
 
     def row(self) -> list[str]:
         ratio = self.ours / self.other
+        places = [0 if value > 1000 else 1 if value > 10 else 2 for value in (self.ours, self.other)]
+        amounts = (
+            f"{value:,.{each}f} {self.unit}" for value, each in zip((self.ours, self.other), places, strict=True)
+        )
+        cells = [self.measure, *amounts, f"{ratio:.3f}"]
+        if self.target is None:
+            return [*cells, "", ""]
         met = ratio >= self.target if self.at_least else ratio <= self.target
-        amounts = (f"{value:,.{0 if value > 1000 else 1}f} {self.unit}" for value in (self.ours, self.other))
-        target = f"at {'least' if self.at_least else 'most'} {self.target:.3g}"
-        return [self.measure, *amounts, f"{ratio:.2f}", target, "met" if met else "MISSED"]
+        return [*cells, f"at {'least' if self.at_least else 'most'} {self.target:.3g}", "met" if met else "MISSED"]
 
 
 def median_seconds(repeats: int, *rivals: Callable[[], object]) -> list[float]:

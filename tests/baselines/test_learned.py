@@ -46,7 +46,8 @@ def test_exported_weights_decide_as_the_model_does(tmp_path, algorithm, network)
 @pytest.mark.parametrize("fleet", ["1@1", "2@10,2@1", "1@1e9,2@5,3@1"])
 def test_one_model_serves_any_fleet(fleet):
     instance = INSTANCE.with_fleet(fleet)
-    model = load_model("pretrained", make_env(instance))
+    weights = baselines.make("pretrained").weights
+    model = load_model("pretrained", make_env(instance, features="all", shortlist=weights.shortlist))
     assert decisions(ModelPolicy(model), instance) == decisions(baselines.make("pretrained"), instance)
 
 
@@ -72,7 +73,7 @@ def test_mismatches_are_named():
             rollout(policy, INSTANCE)
     with pytest.raises(InputError, match="action='server'"):
         PPO(ServerScoringPolicy, make_env(action="class"))
-    first, *others = baselines.make("pretrained").weights.layers
+    first, *others = baselines.make("pretrained-v1").weights.layers
     for broken, cause in (
         (Layer(first.weight[1:], first.bias), "shapes"),
         (Layer(first.weight, first.bias * np.nan), "finite"),

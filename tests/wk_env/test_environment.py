@@ -1,4 +1,6 @@
 import copy
+import inspect
+import pickle
 import warnings
 
 import gymnasium as gym
@@ -15,8 +17,9 @@ from stable_baselines3.common.vec_env import DummyVecEnv, SubprocVecEnv
 import baselines
 from tests.cases import FRACTIONAL, instances
 from tests.oracles import plain_observation
-from wk_env import InputError, Instance, rollout
+from wk_env import InputError, Instance, WeightedKServerEnv, rollout
 from wk_env.envs.registration import DEFAULT_ID, PRESETS
+from wk_env.envs.task import Task, TaskArguments
 from wk_env.sb3 import WeightedKServerVecEnv
 
 
@@ -35,8 +38,8 @@ def play(env, choose):
 def test_checkers_pass_without_warnings(env_id):
     with warnings.catch_warnings():
         warnings.simplefilter("error")
-        check_env(gym.make(env_id).unwrapped)
-        check_sb3_env(gym.make(env_id))
+        check_env(gym.make(env_id, pool_size=1).unwrapped)
+        check_sb3_env(gym.make(env_id, pool_size=1))
 
 
 @pytest.mark.parametrize(
@@ -166,10 +169,13 @@ MIXED_LENGTHS = [Instance(np.random.default_rng(n).integers(n, size=n), "1@10,2@
         {"instance": MIXED_LENGTHS, "augmentation": 1},
         {"instance": MIXED_LENGTHS, "skip_hits": True, "action": "class", "reward": "excess", "flatten": False},
         {"workload": "revisit:length=30", "pool_size": None, "reward": "cost"},
+        {"instance": MIXED_LENGTHS, "features": "all", "shortlist": 3},
+        {"instance": MIXED_LENGTHS, "max_episode_steps": 5},
     ],
 )
 def test_vector_forms_match_the_single_one(options):
-    native, looped = (gym.make_vec(DEFAULT_ID, 3, mode, **options) for mode in ("vector_entry_point", "sync"))
+    native = gym.make_vec(DEFAULT_ID, 3, "vector_entry_point", **options)
+    looped = gym.vector.SyncVectorEnv([lambda: gym.make(DEFAULT_ID, **options)] * 3)
     native_sb3 = WeightedKServerVecEnv(3, **options)
     looped_sb3 = DummyVecEnv([lambda: gym.make(DEFAULT_ID, **options)] * 3)
     np.testing.assert_equal(native.reset(seed=5), looped.reset(seed=5))
@@ -182,3 +188,51 @@ def test_vector_forms_match_the_single_one(options):
         expected.append(copy.deepcopy((*steps, np.array(looped_sb3.env_method("action_masks")))))
     np.testing.assert_equal(kept, expected)  # Only now, so that this also shows that nothing kept has changed.
     assert sum(step[0][2].sum() for step in kept) > 6
+
+
+def test_the_constructors_take_the_same_arguments():
+    single, task = (dict(inspect.signature(each).parameters) for each in (WeightedKServerEnv, Task))
+    assert [single[name] for name in TaskArguments.__annotations__] == [task[name] for name in list(task)[2:]]
+    assert set(single) == {*TaskArguments.__annotations__, "render_mode"}
+
+
+def test_every_form_can_be_pickled_in_the_middle_of_an_episode():
+    options = {"workload": "zipf:length=20"}
+    for env, action in (
+        (gym.make(DEFAULT_ID, **options), 3),
+        (gym.make(DEFAULT_ID, optimum=len, **options), 3),
+        (gym.make_vec(DEFAULT_ID, 2, pool_size=2, **options), np.array([3, 9])),
+        (WeightedKServerVecEnv(2, pool_size=2, render_mode=None, **options), np.array([3, 9])),
+    ):
+        env.reset()
+        env.step(action)
+        twin = pickle.loads(pickle.dumps(env))
+        np.testing.assert_equal(*([each.step(action) for _ in range(19)] for each in (env, twin)))
+
+
+def test_attributes_are_those_of_each_environment():
+    env = gym.make(DEFAULT_ID, reward="cost")
+    assert not env.has_wrapper_attr("state")
+    env.reset()
+    assert env.has_wrapper_attr("state")
+    options = {"instance": MIXED_LENGTHS[1:], "reward": "cost"}
+    native, looped = WeightedKServerVecEnv(3, **options), DummyVecEnv([lambda: gym.make(DEFAULT_ID, **options)] * 3)
+    vector = gym.make_vec(DEFAULT_ID, 3, **options)
+    vector.reset(seed=0)
+    for envs in (native, looped):
+        envs.seed(0)
+        envs.reset()
+    for step in range(4):
+        for envs in (native, looped, vector):
+            envs.step(np.full(3, step))
+    for name in ("fleet", "instance", "feature_names"):
+        assert native.get_attr(name) == looped.get_attr(name) == list(vector.get_attr(name))
+    masks = [[each() for each in envs.get_attr("action_masks")] for envs in (native, looped)]
+    np.testing.assert_equal(masks, [list(vector.call("action_masks"))] * 2)
+
+
+@pytest.mark.parametrize("servers", [2, 33, 38, 72, 168])
+def test_frames_have_even_sides(servers):
+    env = gym.make(DEFAULT_ID, instance=Instance("ab", f"{servers}@1"), augmentation=1, render_mode="rgb_array")
+    env.reset()
+    assert [side % 2 for side in env.render().shape[:2]] == [0, 0]

@@ -1,0 +1,108 @@
+"""A model that goes through `baselines.make` costs what stepping it in its own environment does, or is refused."""
+
+import itertools
+
+import gymnasium as gym
+import numpy as np
+import pytest
+import torch
+from sb3_contrib import ARS, QRDQN, TRPO, MaskablePPO, RecurrentPPO
+from stable_baselines3 import A2C, DQN, PPO
+from stable_baselines3.common.vec_env import DummyVecEnv, VecFrameStack, VecNormalize
+
+import baselines
+from baselines.learned.network import ServerScoringPolicy
+from wk_env import InputError, make_workload, rollout
+
+INSTANCE = make_workload("revisit:length=50,points=12").instance("2@10,3@1")
+
+
+def make_env(**options):
+    return DummyVecEnv(
+        [lambda: gym.make("WeightedKServer-v0", instance=INSTANCE, augmentation=1, reward="cost", **options)]
+    )
+
+
+def scrambled(model):
+    """Large random weights, so that the action depends on all that the model sees."""
+    generator = torch.Generator().manual_seed(0)
+    for parameter in model.policy.parameters():
+        parameter.data = torch.randn(parameter.shape, generator=generator)
+    return model
+
+
+def stepped_cost(model, env):
+    observation, memory, ended = env.reset(), None, [False]
+    while not ended[0]:
+        masks = {"action_masks": np.array(env.env_method("action_masks"))} if isinstance(model, MaskablePPO) else {}
+        action, memory = model.predict(observation, memory, deterministic=True, **masks)
+        observation, _, ended, infos = env.step(action)
+    return infos[0]["cost"]
+
+
+def cost(model, **options):
+    return rollout(baselines.make(model, **options), INSTANCE).cost
+
+
+SMALL = {"policy_kwargs": {"net_arch": [8]}}
+ALGORITHMS = {
+    **dict.fromkeys((PPO, A2C, TRPO, MaskablePPO, ARS), ("MlpPolicy", SMALL)),
+    **dict.fromkeys((DQN, QRDQN), ("MlpPolicy", {"buffer_size": 10, **SMALL})),
+    RecurrentPPO: ("MlpLstmPolicy", {"policy_kwargs": {"net_arch": [8], "lstm_hidden_size": 8}}),
+}
+
+
+@pytest.mark.parametrize("algorithm", ALGORITHMS)
+def test_every_algorithm_and_setting(algorithm, tmp_path):
+    (network, options), costs = ALGORITHMS[algorithm], set()
+    settings = [
+        {"action": action, "skip_hits": skip_hits, "flatten": flatten}
+        for action, skip_hits, flatten in itertools.product(("server", "class"), (False, True), (False, True))
+    ]
+    for setting in (*settings, {"shortlist": 2}, {"shortlist": 1, "action": "class"}):
+        env = make_env(**setting)
+        model = scrambled(algorithm(network, env, **options))
+        model.save(tmp_path / "model")
+        costs.add(expected := stepped_cost(model, env))
+        assert cost(model) == cost(algorithm.load(tmp_path / "model")) == expected
+    assert len(costs) > 2
+
+
+@pytest.mark.parametrize(
+    ("algorithm", "network", "options"),
+    [(A2C, ServerScoringPolicy, {}), (A2C, "MlpPolicy", SMALL), (DQN, "MlpPolicy", {"buffer_size": 99, **SMALL})],
+)
+def test_normalised_models(algorithm, network, options, tmp_path):
+    env = VecNormalize(make_env())
+    model = scrambled(algorithm(network, env, seed=0, **options).learn(30))
+    env.training = False
+    expected = stepped_cost(model, env)
+    assert cost(model) == expected != stepped_cost(model, env.venv)
+    model.save(tmp_path / "model")
+    env.save(tmp_path / "normaliser")
+    for loaded in (algorithm.load(tmp_path / "model"), algorithm.load(tmp_path / "model", make_env())):
+        with pytest.raises(InputError, match=r"VecNormalize.*env=env"):
+            baselines.make(loaded)
+        assert cost(loaded, env=VecNormalize.load(tmp_path / "normaliser", make_env())) == expected
+
+    rewards_only = VecNormalize(make_env(), norm_obs=False)
+    model = scrambled(algorithm(network, rewards_only, seed=0, **options).learn(30))
+    model.save(tmp_path / "model")
+    assert cost(model) == cost(algorithm.load(tmp_path / "model")) == stepped_cost(model, rewards_only)
+
+
+def test_what_cannot_be_reproduced_is_refused(tmp_path):
+    halved = gym.wrappers.TransformObservation(make_env().envs[0], lambda rows: rows / 2, None)
+    for env, cause in ((VecFrameStack(make_env(), 2), "VecFrameStack"), (halved, "TransformObservation")):
+        with pytest.raises(InputError, match=cause):
+            baselines.make(A2C("MlpPolicy", env))
+    network, options = ALGORITHMS[RecurrentPPO]
+    model = scrambled(RecurrentPPO(network, make_env(skip_hits=True), **options))
+    expected, model.env = cost(model), None
+    del model.observation_space.wk_env_settings  # as in a model of the first release
+    with pytest.raises(InputError, match="env=env"):
+        baselines.make(model)
+    assert cost(model, env=make_env(skip_hits=True)) == expected
+    model.save(tmp_path / "model.zip")
+    with pytest.raises(InputError, match=r"Stable-Baselines3 model.*mine\.py"):
+        baselines.make(tmp_path / "model.zip")
