@@ -3,6 +3,8 @@ from pathlib import Path
 
 import pytest
 
+from wk_env.observation.groups import BUILT_IN
+
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 EXAMPLES = {
@@ -31,3 +33,10 @@ def test_links_and_named_tests_exist(page):
     text, tests = page.read_text("utf-8"), "".join(path.read_text("utf-8") for path in ROOT.glob("tests/*/test_*.py"))
     assert [link for link in re.findall(r"\]\((?!http)([^)#]+)", text) if not (page.parent / link).exists()] == []
     assert [name for name in re.findall(r"`(test_\w+)`", text) if f"def {name}(" not in tests] == []
+
+
+def test_the_table_of_columns_is_the_codes():
+    rows = re.findall(r"^\| (?:`(\w+)` )?\| `(\w+)` \| (.*) \|$", (ROOT / "docs/observations.md").read_text("utf-8"), re.M)
+    assert rows == [
+        ("" if index else group.name, *column) for group in BUILT_IN for index, column in enumerate(group.columns.items())
+    ]

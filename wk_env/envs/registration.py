@@ -18,7 +18,7 @@ PRESETS: dict[str, dict[str, Any]] = {
         "workload": "programs:length=20000,size=1000",
         "fleet": "512@5,512@1",
         "augmentation": 1,
-        "features": "all",
+        "features": ("default", "reuse", "request_reuse"),
         "shortlist": 16,
         "pool_size": 8,
     },
