@@ -36,7 +36,11 @@ def test_links_and_named_tests_exist(page):
 
 
 def test_the_table_of_columns_is_the_codes():
-    rows = re.findall(r"^\| (?:`(\w+)` )?\| `(\w+)` \| (.*) \|$", (ROOT / "docs/observations.md").read_text("utf-8"), re.M)
+    rows = re.findall(
+        r"^\| (?:`(\w+)` )?\| `(\w+)` \| (.*) \|$", (ROOT / "docs/observations.md").read_text("utf-8"), re.M
+    )
     assert rows == [
-        ("" if index else group.name, *column) for group in BUILT_IN for index, column in enumerate(group.columns.items())
+        ("" if index else group.name, *column)
+        for group in BUILT_IN
+        for index, column in enumerate(group.columns.items())
     ]

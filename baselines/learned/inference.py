@@ -10,7 +10,7 @@ from baselines.learned.affine import affine, padded, whole_blocks
 from baselines.learned.weights import TIE, Layer, Weights
 from wk_env.observation.observer import Observer, View, observe, record, started_observer
 from wk_env.problem.dynamics import NOBODY, Board
-from wk_env.support.compiled import compiled_in_place, inlined
+from wk_env.support.compiled import inlined, subroutine
 from wk_env.support.errors import InputError
 from wk_env.support.simd import ROWS
 
@@ -113,7 +113,7 @@ def choose_by_score(scorer: Scorer, board: Board, point: int) -> int:
     missed = server == NOBODY
     if missed:
         observe(scorer.observer, only, board, point, scorer.rows)
-        server = np.int64(scorer.observer.shortlists.shown[0, best_row(scorer.network, scorer.rows)])
+        server = np.int64(scorer.observer.shortlists.shown[0, _best_row(scorer.network, scorer.rows)])
     record(scorer.observer, only, point, server, missed)
     return int(server)
 
@@ -129,9 +129,9 @@ def choose_by_perceptron(net: Perceptron, board: Board, point: int) -> int:
     return int(server)
 
 
-@compiled_in_place
-def best_row(net: ScoringNetwork, rows: np.ndarray) -> int:
-    """Fill `net.scores`, and return the first of the best rows. Not inlined, so that it is compiled once."""
+@subroutine
+def _best_row(net: ScoringNetwork, rows: np.ndarray) -> int:
+    """Fill `net.scores`, and return the first of the best rows."""
     num_rows, width, own_columns = len(net.scores), len(net.common), len(net.encode.weight)
     common, totals, largest = net.common, net.pooled[0, :width], net.pooled[0, width:]
     for unit in range(width):

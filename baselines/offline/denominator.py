@@ -1,14 +1,19 @@
 """The denominators that the registered environments name by entry point."""
 
-from baselines.offline.estimate import estimate_optimum
+from baselines.offline.estimate import DEFAULT_GAP, estimate_optimum
 from baselines.offline.exact import exact_optimum
 from wk_env import Instance
 
 
-def denominator(instance: Instance, kind: str) -> float:
+def denominator(instance: Instance, kind: str, gap: float = DEFAULT_GAP) -> float:
     if kind == "exact":
         return exact_optimum(instance).cost
-    estimate = estimate_optimum(instance)
+    estimate = estimate_optimum(instance, gap=gap)
     if kind == "rounded":
         return estimate.rounded.cost
     return estimate.lower if kind == "lower" else estimate.upper
+
+
+def quick_denominator(instance: Instance, kind: str) -> float:
+    """For large fleets, where closing the last part of the bracket takes most of the time."""
+    return denominator(instance, kind, gap=0.03)

@@ -12,7 +12,7 @@ import numpy as np
 from baselines.learned.inference import Scorer, choose_by_score
 from wk_env.observation.observer import Observer, observe, record
 from wk_env.problem.dynamics import NOBODY, PARKED, Board, serve
-from wk_env.support.compiled import compiled_in_place, inlined
+from wk_env.support.compiled import compiled_in_place, inlined, subroutine
 
 
 class Player(NamedTuple):
@@ -109,13 +109,12 @@ def simulate(player: Player, game: Game, trunk: np.ndarray) -> None:
         _record(player.scorer.observer, point, serve(player.board, point, trunk[time].server), missed)
 
 
-# These two are not inlined, so that each is compiled once.
-@compiled_in_place
+@subroutine
 def _choose(player: Player, point: int) -> int:
     return choose_by_score(player.scorer, player.board, point)
 
 
-@compiled_in_place
+@subroutine
 def _record(observer: Observer, point: int, server: int, missed: bool) -> None:
     record(observer, np.int64(0), point, server, missed)
 

@@ -21,6 +21,7 @@ PRESETS: dict[str, dict[str, Any]] = {
         "features": ("default", "reuse", "request_reuse"),
         "shortlist": 16,
         "pool_size": 8,
+        "estimator": "baselines.offline.denominator:quick_denominator",
     },
 }
 

@@ -14,7 +14,7 @@ from numba.extending import overload, register_jitable
 
 from wk_env.observation.group import FeatureGroup, History
 from wk_env.observation.groups import BUILT_IN
-from wk_env.support.compiled import NO_ALLOCATION, inlined
+from wk_env.support.compiled import INLINED, NO_ALLOCATION, inlined
 from wk_env.support.errors import InputError
 from wk_env.support.simd import store
 
@@ -105,7 +105,7 @@ def _in_unit_range(values: tuple[Any, ...]) -> bool:
     return all(0 <= value <= 1 for value in values)
 
 
-_OPTIONS: dict[str, Any] = {"jit_options": {"forceinline": True, **NO_ALLOCATION}, "strict": False}
+_OPTIONS: dict[str, Any] = {"jit_options": INLINED, "strict": False}
 
 
 @overload(_in_unit_range, **_OPTIONS)

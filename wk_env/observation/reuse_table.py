@@ -17,7 +17,7 @@ from typing import Any
 
 import numpy as np
 
-from wk_env.support.compiled import compiled_in_place, inlined
+from wk_env.support.compiled import inlined, subroutine
 
 FAMILIES, KINDS_PER_FAMILY = 12, 10
 _KINDS = FAMILIES * KINDS_PER_FAMILY
@@ -99,7 +99,7 @@ def begin_wait(table: Any, kind: int, servers: int) -> None:
         _rebuild(table, now, servers)
 
 
-@compiled_in_place
+@subroutine
 def _rebuild(table: Any, now: int, servers: int) -> None:
     table.next_rebuild = now + min(10 + now // 10, _LONGEST_PAUSE)
     bins = min(_BINS, age_bin(table.next_rebuild) + _BINS_AHEAD)  # No wait is older yet.

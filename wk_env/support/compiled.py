@@ -3,8 +3,9 @@
 | Decorator           | Who calls the function | May it allocate arrays? |
 |---------------------|------------------------|-------------------------|
 | `compiled`          | Python                 | yes                     |
-| `compiled_in_place` | Python, compiled code  | no                      |
+| `compiled_in_place` | Python                 | no                      |
 | `inlined`           | compiled code          | no                      |
+| `subroutine`        | compiled code          | no                      |
 
 Compiled code checks no bounds, so input is validated before it.
 """
@@ -17,12 +18,14 @@ import numba
 from numba.extending import register_jitable
 
 from wk_env.support.compile_cache import CompileCache
+from wk_env.support.link_only import LinkOnlyPipeline
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Without the runtime (`_nrt`) a function cannot allocate, and skips the atomic reference counting that would
 # otherwise dominate small functions over tuples of arrays.
 NO_ALLOCATION: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+INLINED: dict[str, Any] = {"forceinline": True, "pipeline_class": LinkOnlyPipeline, **NO_ALLOCATION}
 
 
 def compiled(function: Function) -> Function:
@@ -37,7 +40,12 @@ def compiled_in_place(function: Function) -> Function:
 
 def inlined(function: Function) -> Function:
     """Let compiled code call a function that allocates nothing. Called from Python, it runs as plain Python."""
-    return cast(Function, register_jitable(forceinline=True, **NO_ALLOCATION)(function))
+    return cast(Function, register_jitable(**INLINED)(function))
+
+
+def subroutine(function: Function) -> Function:
+    """As `inlined`, for a long function with several callers, of which one copy is enough."""
+    return cast(Function, register_jitable(**INLINED | {"forceinline": False})(function))
 
 
 @functools.cache

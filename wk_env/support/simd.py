@@ -15,7 +15,7 @@ from llvmlite import ir
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, overload, type_callable
 
-from wk_env.support.compiled import Function
+from wk_env.support.compiled import INLINED, Function
 
 LANES = 8
 Lanes = tuple[np.float32, ...]
@@ -105,7 +105,7 @@ def dense_block(inputs: Any, weight: Any, bias: Any, floor: Any, out: Any, corne
     out[rows, units] = np.maximum(inputs[rows, : len(weight)] @ weight[:, units] + bias[units], floor)
 
 
-@overload(dense_block, jit_options={"_nrt": False, "forceinline": True}, strict=False)
+@overload(dense_block, jit_options=INLINED, strict=False)
 def _compiled_block(inputs: Any, weight: Any, bias: Any, floor: Any, out: Any, corner: Any) -> Any:
     return lambda inputs, weight, bias, floor, out, corner: _vector_block(inputs, weight, bias, floor, out, corner)
 
