@@ -51,7 +51,7 @@ def view_of(config: Config) -> View:
 
 def _features(config: Config, start: Weights | None) -> tuple[str, ...]:
     """By column, so that a run means the same whatever a later release adds to a group."""
-    chosen = choose_features(config.features or (start and start.features)).names
+    chosen = choose_features(config.features or (start.features if start else None)).names
     if start is not None and (missing := [name for name in start.features if name not in chosen]):
         raise InputError(
             f"{start_name(config)} reads columns that --features leaves out, such as {missing[0]}. Add them, or give "

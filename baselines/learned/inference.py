@@ -10,7 +10,7 @@ from baselines.learned.affine import affine, padded, whole_blocks
 from baselines.learned.weights import TIE, Layer, Weights
 from wk_env.observation.observer import Observer, View, observe, record, started_observer
 from wk_env.problem.dynamics import NOBODY, Board
-from wk_env.support.compiled import inlined, subroutine
+from wk_env.support.compiled import as_int, inlined, subroutine
 from wk_env.support.errors import InputError
 from wk_env.support.simd import ROWS
 
@@ -109,24 +109,24 @@ def new_network(weights: Weights, view: View, num_rows: int) -> ScoringNetwork:
 
 @inlined
 def choose_by_score(scorer: Scorer, board: Board, point: int) -> int:
-    server, only = np.int64(board.holder[point]), np.int64(0)
+    server, only = as_int(board.holder[point]), as_int(0)
     missed = server == NOBODY
     if missed:
         observe(scorer.observer, only, board, point, scorer.rows)
-        server = np.int64(scorer.observer.shortlists.shown[0, _best_row(scorer.network, scorer.rows)])
+        server = as_int(scorer.observer.shortlists.shown[0, _best_row(scorer.network, scorer.rows)])
     record(scorer.observer, only, point, server, missed)
-    return int(server)
+    return server
 
 
 @inlined
 def choose_by_perceptron(net: Perceptron, board: Board, point: int) -> int:
-    server, only = np.int64(board.holder[point]), np.int64(0)
+    server, only = as_int(board.holder[point]), as_int(0)
     missed = server == NOBODY
     if missed:
         observe(net.observer, only, board, point, net.rows)
-        server = np.int64(net.observer.shortlists.shown[0, _perceptrons_row(net)])
+        server = as_int(net.observer.shortlists.shown[0, _perceptrons_row(net)])
     record(net.observer, only, point, server, missed)
-    return int(server)
+    return server
 
 
 @subroutine

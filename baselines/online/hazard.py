@@ -19,7 +19,7 @@ from wk_env.observation.groups.reuse import COUNT_SCALE, hit_density
 from wk_env.observation.observer import Observer, View, record, shortlist_of, started_observer
 from wk_env.observation.shortlist import choose_rows
 from wk_env.problem.dynamics import NOBODY, PARKED, Board
-from wk_env.support.compiled import inlined
+from wk_env.support.compiled import as_int, inlined
 
 _SHORTLIST, _SHARE_OF_OWN_VISITS = 32, 0.25
 _TUNING = Tuning(memory_per_server=38.44, price=0.88, margin=1.18)
@@ -34,7 +34,7 @@ class HazardMemory(NamedTuple):
 
 @inlined
 def hazard(memory: HazardMemory, board: Board, point: int) -> int:
-    server, only = np.int64(board.holder[point]), np.int64(0)
+    server, only = as_int(board.holder[point]), as_int(0)
     is_weighted = len(memory.runner_up) > 1
     if is_weighted:
         note_request(memory.ledger, board, point)
@@ -46,12 +46,12 @@ def hazard(memory: HazardMemory, board: Board, point: int) -> int:
         else:
             server = _least_promising(memory, board, only)
     record(memory.observer, only, point, server, missed)
-    return int(server)
+    return server
 
 
 @inlined
 def _candidate(memory: HazardMemory, board: Board, j: int, request: int) -> tuple[int, float]:
-    server = _least_promising(memory, board, np.int64(j))
+    server = _least_promising(memory, board, as_int(j))
     point = board.position[server]
     return server, 0.0 if point == PARKED else decayed_visits(memory.ledger, point)
 
@@ -62,10 +62,10 @@ def _least_promising(memory: HazardMemory, board: Board, j: int) -> int:
     history = History(observer.points[0], observer.episodes[0], observer.servers, observer.fleet[0])
     shown = observer.shortlists.shown[0, memory.first_rows[j] : memory.first_rows[j + 1]]
     is_lightest, per_visit = j == len(memory.runner_up) - 1, _SHARE_OF_OWN_VISITS / (COUNT_SCALE * len(board.position))
-    best = second = np.int64(shown[0])
+    best = second = as_int(shown[0])
     least = second_least = np.inf
     for row in range(len(shown) + 1):
-        server = np.int64(shown[row]) if row < len(shown) else memory.runner_up[j]
+        server = as_int(shown[row]) if row < len(shown) else memory.runner_up[j]
         point = board.position[server]
         if point == PARKED:
             return server

@@ -12,7 +12,7 @@ import numpy as np
 from baselines.learned.inference import Scorer, choose_by_score
 from wk_env.observation.observer import Observer, observe, record
 from wk_env.problem.dynamics import NOBODY, PARKED, Board, serve
-from wk_env.support.compiled import compiled_in_place, inlined, subroutine
+from wk_env.support.compiled import as_int, compiled_in_place, inlined, subroutine
 
 
 class Player(NamedTuple):
@@ -86,7 +86,7 @@ def explore(player: Player, spare: Player, game: Game, trunk: np.ndarray, probes
         if probe == len(probes.times):
             break
         if time == probes.times[probe]:
-            observe(observer, np.int64(0), board, point, probes.rows[probe])
+            observe(observer, as_int(0), board, point, probes.rows[probe])
             for row, server in enumerate(observer.shortlists.shown[0]):
                 probes.points[probe, row] = board.position[server]
             if probes.horizons[probe] > 0:
@@ -105,7 +105,7 @@ def simulate(player: Player, game: Game, trunk: np.ndarray) -> None:
     for time, point in enumerate(game.requests):
         missed = player.board.holder[point] == NOBODY
         if missed:
-            observe(player.scorer.observer, np.int64(0), player.board, point, player.scorer.rows)
+            observe(player.scorer.observer, as_int(0), player.board, point, player.scorer.rows)
         _record(player.scorer.observer, point, serve(player.board, point, trunk[time].server), missed)
 
 
@@ -116,13 +116,13 @@ def _choose(player: Player, point: int) -> int:
 
 @subroutine
 def _record(observer: Observer, point: int, server: int, missed: bool) -> None:
-    record(observer, np.int64(0), point, server, missed)
+    record(observer, as_int(0), point, server, missed)
 
 
 @inlined
 def _branch(player: Player, game: Game, trunk: np.ndarray, start: int, horizon: int) -> tuple[float, int]:
     fingerprint, observer = trunk[start - 1].fingerprint if start else 0, player.scorer.observer
-    regret, time, server = 0.0, start, np.int64(observer.shortlists.shown[0, trunk[start].rival_row])
+    regret, time, server = 0.0, start, as_int(observer.shortlists.shown[0, trunk[start].rival_row])
     _record(observer, game.requests[start], server, player.board.holder[game.requests[start]] == NOBODY)
     while True:
         point = game.requests[time]

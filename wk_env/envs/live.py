@@ -7,7 +7,7 @@ from wk_env.problem.dynamics import NOBODY, Board, new_board, serve
 from wk_env.problem.fleet import Fleet
 from wk_env.problem.policy import State
 from wk_env.support.arrays import copy_into
-from wk_env.support.compiled import compiled_in_place, fixed_types_for
+from wk_env.support.compiled import as_int, compiled_in_place, fixed_types_for
 
 
 class LiveEpisode:
@@ -46,9 +46,9 @@ class LiveEpisode:
 @compiled_in_place
 def _serve(observer: Observer, board: Board, point: int, server: int) -> None:
     missed = board.holder[point] == NOBODY
-    record(observer, np.int64(0), point, serve(board, point, server), missed)
+    record(observer, as_int(0), point, serve(board, point, server), missed)
 
 
 @compiled_in_place
 def _observe(observer: Observer, board: Board, request: int, rows: np.ndarray) -> None:
-    observe(observer, np.int64(0), board, request, rows)
+    observe(observer, as_int(0), board, request, rows)

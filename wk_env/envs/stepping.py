@@ -8,7 +8,7 @@ from wk_env.observation.group import NO_REQUEST
 from wk_env.observation.observer import Observer, begin, observe, record, shortlist_of
 from wk_env.observation.shortlist import least_recently_used
 from wk_env.problem.dynamics import NOBODY, Board, serve, set_up
-from wk_env.support.compiled import compiled_in_place, inlined
+from wk_env.support.compiled import as_int, compiled_in_place, inlined
 
 PROGRESS = np.dtype(
     [
@@ -59,9 +59,9 @@ def start(batch: Batch, rules: Rules, episode: int, positions: np.ndarray, num_p
 @compiled_in_place
 def step_one(batch: Batch, rules: Rules, action: int, rows: np.ndarray) -> tuple[float, bool, bool]:
     """Step the first episode. Returns whether it was running too."""
-    if _request(batch, np.int64(0)) == NO_REQUEST:
+    if _request(batch, as_int(0)) == NO_REQUEST:
         return 0.0, False, False
-    reward, ended = _step(batch, rules, np.int64(0), action, rows)
+    reward, ended = _step(batch, rules, as_int(0), action, rows)
     return reward, ended, True
 
 
@@ -134,7 +134,7 @@ def _skip_hits(batch: Batch, rules: Rules, episode: int, until: int) -> None:
     while rules.skip_hits and batch.progress[episode].time < until:
         if batch.board.holder[episode, _request(batch, episode)] == NOBODY:
             return
-        _serve_next(batch, rules, episode, np.int64(0))
+        _serve_next(batch, rules, episode, as_int(0))
 
 
 @inlined

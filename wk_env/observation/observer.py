@@ -22,7 +22,7 @@ from wk_env.observation.shortlist import (
 )
 from wk_env.problem.dynamics import NOBODY, Board
 from wk_env.problem.fleet import Fleet
-from wk_env.support.compiled import compiled_in_place, fixed_types_for, inlined
+from wk_env.support.compiled import as_int, compiled_in_place, fixed_types_for, inlined
 from wk_env.support.errors import check_integer
 
 
@@ -107,7 +107,7 @@ def observe(observer: Observer, episode: int, board: Board, request: int, rows: 
     history = History(observer.points[episode], observer.episodes[episode], observer.servers, observer.fleet[0])
     choose_rows(shortlist, NOBODY if request == NO_REQUEST else board.holder[request], history.episode.visits)
     describe_servers(
-        history, shortlist.shown, board.position, np.int64(request), observer.picked, observer.scratch, rows
+        history, shortlist.shown, board.position, as_int(request), observer.picked, observer.scratch, rows
     )
 
 
@@ -117,7 +117,7 @@ def record(observer: Observer, episode: int, point: int, server: int, missed: bo
     note_service(shortlist_of(observer, episode), server, missed)
     history = History(observer.points[episode], observer.episodes[episode], observer.servers, observer.fleet[0])
     if point != history.episode.previous:
-        update_groups(history, np.int64(point), missed)
+        update_groups(history, as_int(point), missed)
         history.points[point].last_visit, history.points[point].seen = history.episode.visits, True
         history.episode.visits, history.episode.previous = history.episode.visits + 1, point
 

@@ -17,7 +17,7 @@ from typing import Any
 
 import numpy as np
 
-from wk_env.support.compiled import inlined, subroutine
+from wk_env.support.compiled import as_int, inlined, subroutine
 
 FAMILIES, KINDS_PER_FAMILY = 12, 10
 _KINDS = FAMILIES * KINDS_PER_FAMILY
@@ -65,8 +65,8 @@ FIELDS = {
 @inlined
 def age_bin(age: int) -> int:
     if age < _EXACT_AGES:
-        return np.int64(_BIN_OF_AGE[np.uint64(age)])
-    return np.int64(_BIN_OF_COARSE_AGE[np.uint64(min(age, _OLDEST) // _COARSE)])
+        return as_int(_BIN_OF_AGE[np.uint64(age)])
+    return as_int(_BIN_OF_COARSE_AGE[np.uint64(min(age, _OLDEST) // _COARSE)])
 
 
 @inlined

@@ -15,6 +15,7 @@ from collections.abc import Callable, Hashable
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from numba.extending import register_jitable
 
 from wk_env.support.compile_cache import CompileCache
@@ -26,6 +27,9 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # otherwise dominate small functions over tuples of arrays.
 NO_ALLOCATION: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 INLINED: dict[str, Any] = {"forceinline": True, "pipeline_class": LinkOnlyPipeline, **NO_ALLOCATION}
+
+as_int: Callable[[Any], int] = np.int64
+"""Numba compiles a function again for each type of integer that it is passed, and for each literal. This avoids it."""
 
 
 def compiled(function: Function) -> Function:
