@@ -13,6 +13,9 @@ from wk_env.envs.rollouts import ServesWholeInstances
 from wk_env.problem.dynamics import Board, new_board, serve
 from wk_env.support.arrays import copy_into
 from wk_env.support.compiled import compiled_in_place, fixed_types_for
+from wk_env.support.simd import prefetch
+
+_LOOK_AHEAD = 12
 
 Choose = Callable[[Any, Board, int], int]
 """An `inlined` function of (memory, board, requested point). Called on every request, it names the server to move."""
@@ -62,8 +65,11 @@ class CompiledPolicy(ServesWholeInstances):
     def serve_instance(self, instance: Instance, fleet: Fleet, seed: int) -> np.ndarray:
         positions = instance.start_positions(fleet)
         memory = self.new_memory(Setting(fleet, instance.fleet, positions, seed), instance.num_points)
-        board, servers = new_board(positions, instance.num_points), np.empty(len(instance), np.int32)
-        _loop_over(self.choose)(memory, board, instance.requests.copy(), servers)
+        return self.serve_requests(memory, new_board(positions, instance.num_points), instance.requests.copy())
+
+    def serve_requests(self, memory: Any, board: Board, requests: np.ndarray) -> np.ndarray:
+        servers = np.empty_like(requests)
+        _loop_over(self.choose)(memory, board, requests, servers)
         return servers
 
 
@@ -71,6 +77,7 @@ class CompiledPolicy(ServesWholeInstances):
 def _loop_over(choose: Choose) -> Callable[..., None]:
     def loop(memory: Any, board: Board, requests: np.ndarray, servers: np.ndarray) -> None:
         for time, point in enumerate(requests):
+            prefetch(board.holder, requests[min(time + _LOOK_AHEAD, len(requests) - 1)])  # No decision sees it.
             servers[time] = serve(board, point, choose(memory, board, point))
 
     # Symbols are named after the function, and two that were cached by different processes must not clash.

@@ -15,6 +15,7 @@ from wk_env.envs.rollouts import ServesWholeInstances, schedule_of, step_through
 from wk_env.envs.shadow import Shadow
 from wk_env.problem.fleet import MAX_WEIGHT
 from wk_env.problem.instance import as_ids
+from wk_env.problem.policy import is_deterministic
 
 
 def round_weights(fleet: Fleet) -> Fleet:
@@ -48,7 +49,7 @@ class RoundedWeights(ServesWholeInstances):
 
     @cached_property
     def deterministic(self) -> bool:
-        return bool(getattr(self._policy, "deterministic", False))
+        return is_deterministic(self._policy)
 
     def reset(self, state: State, seed: int) -> None:
         rounded = replace(state, fleet=round_weights(state.fleet), base_fleet=round_weights(state.base_fleet))

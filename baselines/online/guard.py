@@ -28,6 +28,7 @@ from wk_env import Fleet, Instance, Policy, State, check_schedule
 from wk_env.envs.rollouts import ServesWholeInstances, schedule_of
 from wk_env.envs.shadow import Shadow
 from wk_env.problem.dynamics import Board, new_board, serve
+from wk_env.problem.policy import is_deterministic
 from wk_env.support.compiled import compiled
 
 
@@ -49,7 +50,7 @@ class Guard(ServesWholeInstances):
 
     @cached_property
     def deterministic(self) -> bool:
-        return all(getattr(each, "deterministic", False) for each in (self._guarded, self._fallback))
+        return all(is_deterministic(each) for each in (self._guarded, self._fallback))
 
     def reset(self, state: State, seed: int) -> None:
         # The fallback goes first, so that it can refuse the fleet before the other does any work.

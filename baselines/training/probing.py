@@ -34,7 +34,6 @@ class Forecasts(NamedTuple):
     times: np.ndarray
     rows: np.ndarray  # (forecasts, rows, columns)
     waits: np.ndarray  # (forecasts, lightest rows): the requests until each one's point comes again, or infinity
-    left: np.ndarray  # the requests until the episode ends
     shares: np.ndarray
 
 
@@ -89,9 +88,7 @@ class Prober:
         comparisons = Comparisons(compared, rows[of_compared], pairs, probes.regrets[of_compared], shares)
         points = probes.points[of_forecast][:, self.row_weights == 1]
         shares = np.full(len(forecast), (_FORECASTS / max(1, len(forecast))) ** 0.5)
-        forecasts = Forecasts(
-            forecast, rows[of_forecast], _waits(requests, forecast, points), length - forecast, shares
-        )
+        forecasts = Forecasts(forecast, rows[of_forecast], _waits(requests, forecast, points), shares)
         informative, all_placed = comparisons.regrets != 0, (points != PARKED).all(axis=1)
         return (
             Comparisons(*(each[informative] for each in comparisons)),

@@ -11,7 +11,7 @@ import os
 import statistics
 import time
 from collections.abc import Iterator, Sequence
-from typing import Any, ClassVar, Self, TypeVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import torch
@@ -25,9 +25,6 @@ from stable_baselines3.common.utils import LinearSchedule, configure_logger
 from baselines.learned.network import ServerScoringPolicy, export_weights, import_weights, view_of
 from baselines.learned.run_folder import load_weights
 from baselines.learned.weights import Weights
-from baselines.training.branches import RivalOdds
-from baselines.training.losses import forecast_loss, regret_loss
-from baselines.training.probing import Comparisons, Forecasts
 from baselines.training.sources import Source, turns_of
 from wk_env import InputError
 from wk_env.support.errors import check_number
@@ -35,11 +32,8 @@ from wk_env.support.errors import check_number
 LEARNING_RATES = {"trained": 0.002, "random": 0.01}
 """By how the network starts. From a good start, larger updates only fit the accidents of the data."""
 
-_LARGEST_GRADIENT, _FORECAST_WEIGHT = 300.0, 1.5
-_BATCH_ROWS, _BATCH_INSTANCES, _FLEETS_PER_UPDATE = 32_000, 12, 3
-_SHARPNESS, _FLOOR = 3.0, 0.003  # see RivalOdds
-
-Samples = TypeVar("Samples", Comparisons, Forecasts)
+_LARGEST_GRADIENT, _FORECAST_WEIGHT = 3.0, 1.5
+_TIMESTEPS_PER_GRADIENT_STEP, _MOST_GRADIENT_STEPS, _FLEETS_PER_STEP = 30_000, 8, 4
 
 
 class RolloutPolicyIteration(BaseAlgorithm):
@@ -156,7 +150,7 @@ class RolloutPolicyIteration(BaseAlgorithm):
 
     def dump_logs(self) -> None:
         seconds = max(time.time_ns() - self.start_time, 1) / 1e9
-        if returns := [each for source in self._sources for each in source.returns]:
+        if returns := [each for source in self._sources for each in source.episode_rewards]:
             self.logger.record("rollout/ep_rew_mean", statistics.fmean(returns))
         self.logger.record("time/fps", int((self.num_timesteps - self._num_timesteps_at_start) / seconds))
         self.logger.record("time/total_timesteps", self.num_timesteps, exclude="tensorboard")
@@ -182,39 +176,47 @@ class RolloutPolicyIteration(BaseAlgorithm):
         return [*super()._excluded_save_params(), "_sources", "_optimizer", "_rng"]
 
     def _update(self) -> None:
+        """Play a batch in one environment, and then learn from the recent samples of all."""
         parameters, turns = list(self.policy.mlp_extractor.actor.parameters()), turns_of(self._sources)
         if self._optimizer is None:
             # The features are strongly correlated. SOAP undoes that, and so needs far fewer rollouts than Adam.
             self._optimizer = SOAP(parameters, betas=(0.9, 0.99), weight_decay=0.0, precondition_1d=True)
         self._update_learning_rate(self._optimizer)
-        self._optimizer.zero_grad()
-        for index in self._rng.choice(len(turns), min(_FLEETS_PER_UPDATE, len(turns)), p=turns):
-            source = self._sources[index]
-            # A larger fleet turns on finer differences between scores.
-            with _shaken(parameters, self.spread * (4 / source.prober.fleet.num_servers) ** 0.5, self._rng):
-                self._add_gradient(source)
-        torch.nn.utils.clip_grad_norm_(parameters, _LARGEST_GRADIENT)
-        self._optimizer.step()
+        source = self._sources[self._rng.choice(len(turns), p=turns)]
+        with self._shaken(source):
+            played = source.play(export_weights(self.policy), self._rng)
+        self.num_timesteps += played
+        for _ in range(min(_MOST_GRADIENT_STEPS, -(-played // _TIMESTEPS_PER_GRADIENT_STEP))):
+            self._optimizer.zero_grad()
+            for index in self._rng.choice(len(turns), min(_FLEETS_PER_STEP, len(turns)), p=turns):
+                self._add_gradient(self._sources[index])
+            torch.nn.utils.clip_grad_norm_(parameters, _LARGEST_GRADIENT)
+            self._optimizer.step()
         self._n_updates += 1
 
     def _add_gradient(self, source: Source) -> None:
-        prober, actor, rng = source.prober, self.policy.mlp_extractor.actor, self._rng
-        servers, before, rows = prober.fleet.num_servers, prober.replayed, 0
-        # In a large fleet nearly every miss is a close call between light servers, which the forecast loss covers.
-        odds = RivalOdds(_SHARPNESS, _FLOOR, within_lightest=min(1.0, 2 / servers) if servers <= 64 else 0.0)
-        prober.load(export_weights(self.policy))
-        comparisons, forecasts = list[Comparisons](), list[Forecasts]()
-        while len(comparisons) < _BATCH_INSTANCES and rows < _BATCH_ROWS:
-            compared, forecast, length = source.probe(odds, rng)
-            comparisons.append(compared)
-            forecasts.append(forecast)
-            rows += length * len(prober.row_weights)
-        regret = regret_loss(actor, _joined(comparisons), prober.row_weights)
-        forecast_error = forecast_loss(actor, _joined(forecasts), servers)
-        (regret + _FORECAST_WEIGHT * forecast_error).backward()
+        actor = self.policy.mlp_extractor.actor
+        with self._shaken(source):
+            regret, forecast = source.regrets.loss(actor, self._rng), source.returns.loss(actor, self._rng)
+            if (loss := regret + _FORECAST_WEIGHT * forecast).requires_grad:
+                loss.backward()
         self.logger.record_mean("train/regret_loss", regret.item())
-        self.logger.record_mean("train/forecast_loss", forecast_error.item())
-        self.num_timesteps += prober.replayed - before
+        self.logger.record_mean("train/forecast_loss", forecast.item())
+
+    @contextlib.contextmanager
+    def _shaken(self, source: Source) -> Iterator[None]:
+        """Add noise to the weights for a while. A larger fleet turns on finer differences between scores."""
+        spread = self.spread * (4 / source.prober.fleet.num_servers) ** 0.5
+        parameters = list(self.policy.mlp_extractor.actor.parameters())
+        originals = [parameter.data for parameter in parameters]
+        for parameter in parameters:
+            noise = torch.from_numpy(self._rng.standard_normal(parameter.shape, "f4"))
+            parameter.data = parameter.data + spread * noise
+        try:
+            yield
+        finally:
+            for parameter, original in zip(parameters, originals, strict=True):
+                parameter.data = original
 
 
 class _ProgressBar(BaseCallback):
@@ -248,19 +250,3 @@ def _starting_weights(policy: Any) -> Weights | None:
 
 def _sources_of(env: Any) -> list[Source]:
     return [Source(each) for each in (env if isinstance(env, Sequence) else [env]) if each is not None]
-
-
-@contextlib.contextmanager
-def _shaken(parameters: list[torch.nn.Parameter], spread: float, rng: np.random.Generator) -> Iterator[None]:
-    originals = [parameter.data for parameter in parameters]
-    for parameter in parameters:
-        parameter.data = parameter.data + spread * torch.from_numpy(rng.standard_normal(parameter.shape, "f4"))
-    try:
-        yield
-    finally:
-        for parameter, original in zip(parameters, originals, strict=True):
-            parameter.data = original
-
-
-def _joined(parts: list[Samples]) -> Samples:
-    return type(parts[0])(*map(np.concatenate, zip(*parts, strict=True)))

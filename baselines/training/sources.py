@@ -10,12 +10,16 @@ from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env import DummyVecEnv, VecMonitor
 
 from baselines.learned.model_policy import layers_of
+from baselines.learned.weights import Weights
 from baselines.training.branches import RivalOdds
+from baselines.training.losses import Regrets, Returns
 from baselines.training.probing import Comparisons, Forecasts, Prober
 from wk_env import InputError
 from wk_env.envs.rewards import reward_terms
 from wk_env.envs.task import Task
 
+_BATCH_ROWS, _BATCH_INSTANCES, _MOST_SERVERS_FOR_LIGHT_BRANCHES = 32_000, 12, 16
+_SHARPNESS, _FLOOR = 3.0, 0.003  # see RivalOdds
 _HARMLESS = (
     *(gym.wrappers.OrderEnforcing, gym.wrappers.PassiveEnvChecker, gym.wrappers.RecordEpisodeStatistics),
     *(Monitor, VecMonitor, DummyVecEnv),
@@ -40,8 +44,26 @@ class Source:
         self.env = _Lookalike(task) if isinstance(env, gym.vector.VectorEnv) else env
         self._task, self.view = task, task.episodes.view
         self.prober = Prober(task.episodes.fleet, self.view)
-        self.returns: deque[float] = deque(maxlen=100)  # of the latest whole episodes
+        self.episode_rewards: deque[float] = deque(maxlen=100)  # of the latest whole episodes
+        shape, weights = task.episodes.row_shape, self.prober.row_weights
+        self.regrets = Regrets(shape, weights)
+        self.returns = Returns(shape, np.count_nonzero(weights == 1), self.prober.fleet.num_servers)
         self._draws, self._mean_optimum = 0, 0.0
+
+    def play(self, weights: Weights, rng: np.random.Generator) -> int:
+        """Probe a batch of instances with these weights, and remember the samples. Returns the requests played."""
+        prober, servers = self.prober, self.prober.fleet.num_servers
+        # In a large fleet nearly every miss is a close call between light servers, which the forecasts cover.
+        within_lightest = min(1.0, 2 / servers) if servers <= _MOST_SERVERS_FOR_LIGHT_BRANCHES else 0.0
+        odds, before, rows = RivalOdds(_SHARPNESS, _FLOOR, within_lightest), prober.replayed, 0
+        prober.load(weights)
+        for _ in range(_BATCH_INSTANCES):
+            comparisons, forecasts, length = self.probe(odds, rng)
+            self.regrets.add(comparisons)
+            self.returns.add(forecasts)
+            if (rows := rows + length * len(prober.row_weights)) >= _BATCH_ROWS:
+                break
+        return prober.replayed - before
 
     def probe(self, odds: RivalOdds, rng: np.random.Generator) -> tuple[Comparisons, Forecasts, int]:
         """Draw an instance and probe it. Returns the samples, weighted as the reward weighs it, and its length."""
@@ -51,7 +73,7 @@ class Source:
         comparisons, forecasts = self.prober.probe(instance.requests[later:], positions, odds, rng)
         terms = reward_terms(self._task.reward, instance, optimum)
         if later == 0:
-            self.returns.append(
+            self.episode_rewards.append(
                 terms.per_cost * self.prober.trunk_cost + terms.per_request * len(instance) + terms.at_end
             )
         if self._task.reward != "cost" and optimum:
@@ -67,10 +89,6 @@ class _Lookalike(gym.Env[np.ndarray, Any]):
 
 
 def turns_of(sources: Sequence[Source]) -> np.ndarray:
-    return turns_by_rows([len(source.prober.row_weights) for source in sources])
-
-
-def turns_by_rows(rows: Sequence[int]) -> np.ndarray:
-    """The share of the batches that each of several fleets gets. Those with few rows are cheap, so they get more."""
-    turns = 1 / (np.array(rows) + 8)
+    """The share of the batches that each gets. Fleets with few rows are cheap, so they get more."""
+    turns = np.array([1 / (len(source.prober.row_weights) + 8) for source in sources])
     return turns / turns.sum()

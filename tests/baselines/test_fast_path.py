@@ -11,6 +11,7 @@ from baselines.online.sieve import Sieve
 from wk_env import make_workload, rollout
 from wk_env.envs import rollouts
 from wk_env.envs.rollouts import step_through
+from wk_env.problem.policy import is_deterministic
 
 INSTANCE = make_workload("uniform:length=500,points=18").instance(
     "2@8,2@1"
@@ -121,13 +122,35 @@ def test_unchanged_policies_are_not_stepped(name, monkeypatch):
     assert schedule(policy) == stepped
 
 
-@pytest.mark.xfail(strict=True, reason="the check compares functions, and not the objects that they are bound to")
 def test_methods_borrowed_from_another_policy_are_asked():
     other = baselines.make("light-lru")
     assert schedule(with_attributes(Lru(), reset=other.reset, act=other.act)) == schedule(baselines.make("light-lru"))
 
 
-@pytest.mark.xfail(strict=True, reason="the check compares with the class as it is now, and not as it was written")
 def test_an_act_patched_into_the_declaring_class_is_asked(monkeypatch):
     monkeypatch.setattr(baselines.Guard, "act", heaviest)
     assert schedule(baselines.Guard("lru")) == schedule(Heaviest())
+
+
+def test_a_policy_that_changes_act_must_say_itself_that_it_is_deterministic():
+    class Changed(Lru):
+        act = heaviest
+
+    class Declared(Changed):
+        deterministic = True
+
+    class Delegating:
+        act = heaviest
+
+        def __getattr__(self, name):
+            return getattr(Lru(), name)
+
+    policies = (
+        Lru(),
+        Declared(),
+        baselines.make("pow2:lru"),
+        Changed(),
+        Delegating(),
+        with_attributes(Lru(), act=heaviest),
+    )
+    assert list(map(is_deterministic, policies)) == [True] * 3 + [False] * 3

@@ -30,7 +30,7 @@ class Probe:
         self.board = new_board(positions, instance.num_points)
 
     def serve(self, requests):
-        return self.policy._serve(self.memory, self.board, np.array(requests, np.int32))
+        return self.policy.serve_requests(self.memory, self.board, np.array(requests, np.int32))
 
     def masses(self):
         classes, places = self.memory.solution.support.key.shape

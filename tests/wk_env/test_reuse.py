@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from baselines.compiled_policy import Setting, _loop_over
+from baselines.compiled_policy import Setting
 from baselines.online.hazard import Hazard
 from wk_env import Instance, make_workload
 from wk_env.observation.reuse_table import EDGES
@@ -20,7 +20,7 @@ def table_after(requests, servers=4):
         policy.new_memory(setting, instance.num_points),
         new_board(instance.initial.copy(), instance.num_points),
     )
-    _loop_over(policy.choose)(memory, board, instance.requests.copy(), np.empty(len(instance), np.int32))
+    policy.serve_requests(memory, board, instance.requests.copy())
     return memory.observer.points[0, :-1], memory.observer.episodes[0]
 
 

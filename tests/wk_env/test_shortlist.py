@@ -46,7 +46,7 @@ def test_the_clock_hand_comes_to_every_server(period):
 
 
 def test_compiled_replay_decides_as_the_model_does_in_the_environment():
-    instance = make_workload("programs:length=500,size=30").instance("9@4,30@1", 3)
+    instance = make_workload("zipf:length=500,points=200").instance("9@4,30@1")
     env = make_env(instance, shortlist=4)
     model, observation, ended = load_model("pretrained-v1", env), env.reset()[0], False
     while not ended:

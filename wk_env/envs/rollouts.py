@@ -1,6 +1,7 @@
 """Run a policy over a whole instance."""
 
 from abc import ABC, abstractmethod
+from typing import ClassVar
 
 import numpy as np
 
@@ -18,6 +19,13 @@ class ServesWholeInstances(ABC):
 
     That call sees the future, so it is used only while `reset` and `act` are the very ones that it was written for.
     """
+
+    _declared: ClassVar[dict[str, object]] = {}
+
+    def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
+        if ServesWholeInstances in cls.__bases__:
+            cls._declared = {name: getattr(cls, name, None) for name in ("reset", "act", "serve_instance")}
 
     @abstractmethod
     def serve_instance(self, instance: Instance, fleet: Fleet, seed: int) -> np.ndarray:
@@ -40,12 +48,11 @@ def schedule_of(policy: Policy, instance: Instance, fleet: Fleet, seed: int) -> 
 
 
 def _is_unaltered(policy: ServesWholeInstances) -> bool:
-    """Whether neither a subclass nor the object itself has replaced a method of the class that made the declaration."""
-    kind = type(policy)
-    declaring = next((each for each in kind.__mro__ if ServesWholeInstances in each.__bases__), None)
-    return declaring is not None and all(
-        getattr(getattr(policy, name), "__func__", None) is getattr(declaring, name)
-        for name in ("reset", "act", "serve_instance")
+    """Whether the methods are still those of the class that made the declaration, and are bound to this policy."""
+    methods = {name: getattr(policy, name) for name in policy._declared}
+    return all(
+        getattr(method, "__func__", None) is policy._declared[name] and method.__self__ is policy
+        for name, method in methods.items()
     )
 
 

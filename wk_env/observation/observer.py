@@ -106,9 +106,7 @@ def observe(observer: Observer, episode: int, board: Board, request: int, rows: 
     # Numba cannot return a tuple that holds a record, so no function can make this.
     history = History(observer.points[episode], observer.episodes[episode], observer.servers, observer.fleet[0])
     choose_rows(shortlist, NOBODY if request == NO_REQUEST else board.holder[request], history.episode.visits)
-    describe_servers(
-        history, shortlist.shown, board.position, as_int(request), observer.picked, observer.scratch, rows
-    )
+    describe_servers(history, shortlist.shown, board.position, as_int(request), observer.picked, observer.scratch, rows)
 
 
 @inlined

@@ -46,6 +46,17 @@ class Policy(Protocol):
         """Return the server to move. This is called for hits too, where the answer is ignored."""
 
 
+def is_deterministic(policy: Policy) -> bool:
+    """Whether the policy says so. The word of a base class or of a wrapped policy does not cover another `act`."""
+    for owner in (policy, *type(policy).__mro__):
+        own = getattr(owner, "__dict__", {})
+        if "deterministic" in own:
+            return bool(policy.deterministic)  # type: ignore[attr-defined]
+        if "act" in own:
+            return False
+    return False
+
+
 def check_action(action: Any, num_actions: int) -> int:
     try:
         index = operator.index(action)

@@ -7,13 +7,14 @@ from wk_env.support.errors import InputError, check_choice
 from wk_env.workloads.base import DEFAULT_FLEET, Workload
 from wk_env.workloads.hard import GapRecursive, GapTwoClass, VertexCover
 from wk_env.workloads.mixtures import Assorted, Mixed
-from wk_env.workloads.programs import Delayed, NestedLoops, Programs
+from wk_env.workloads.programs import Broad, Delayed, NestedLoops, Programs
 from wk_env.workloads.synthetic import Bursts, Crowd, Cyclic, Drift, Habits, Markov, Revisit, Scan, Uniform, Zipf
 from wk_env.workloads.windows import TraceWindows
 
 __all__ = [
     "DEFAULT_FLEET",
     "Assorted",
+    "Broad",
     "Bursts",
     "Crowd",
     "Cyclic",
@@ -52,6 +53,7 @@ _BY_NAME: dict[str, Any] = {
     "nested-loops": NestedLoops,
     "delayed": Delayed,
     "programs": Programs,
+    "broad": Broad,
     "vertex-cover": VertexCover,
     "gap-two-class": GapTwoClass,
     "gap-recursive": GapRecursive,

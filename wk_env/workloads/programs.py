@@ -10,7 +10,7 @@ import numpy as np
 
 from wk_env.support.errors import check_integer, check_number
 from wk_env.workloads.base import Workload, check_size
-from wk_env.workloads.mixtures import between
+from wk_env.workloads.mixtures import Assorted, between
 from wk_env.workloads.synthetic import Drift, Revisit, Synthetic, Zipf, repeat_earlier
 
 _IDS_PER_PROGRAM = 2**40
@@ -65,7 +65,7 @@ class Delayed(Workload):
 class Programs(Workload):
     """A random mix of up to five programs, which take turns, and which may come and go in phases.
 
-    A program is a loop, nested loops, scans of files, delayed reuse, a popular set or a stream with locality. Its
+    A program is a loop, nested loops, a join, scans of files, delayed reuse, a popular set or a stream with locality. Its
     footprint is drawn from a tenth of `size` to many times that, so give about the number of servers.
     """
 
@@ -105,8 +105,10 @@ class Programs(Workload):
         def about_size(low: float, high: float) -> int:
             return 2 + int(self.size * draw(low, high))
 
-        if kind < 0.15:
+        if kind < 0.08:
             return np.arange(length) % about_size(0.2, 12)
+        if kind < 0.16:
+            return _script(rng, length, self.size)
         if kind < 0.22:
             nested = NestedLoops(
                 length=length, points=about_size(0.7, 60), block=about_size(0.05, 3), sweeps=int(draw(2, 12))
@@ -133,6 +135,25 @@ class Programs(Workload):
         return local.overlay(rng, popular)
 
 
+@dataclass(frozen=True, kw_only=True)
+class Broad(Workload):
+    """`Assorted` or `Programs`, with a random length and footprint that suit a fleet of about `servers`."""
+
+    servers: int = 16
+
+    def __post_init__(self) -> None:
+        check_size("points", 2000 * check_integer("servers", self.servers))
+
+    def sample(self, rng: np.random.Generator) -> np.ndarray:
+        if rng.random() < (0.6 if self.servers < 24 else 0.4 if self.servers < 400 else 0.15):
+            return Assorted(servers=self.servers if 40 <= self.servers < 400 else 0).sample(rng)
+        if self.servers < 50 and rng.random() < 0.2:  # A policy must not count on a long future.
+            length, points = int(between(rng, 100, 1500)), 2 + int(self.servers * between(rng, 2, 20))
+            return Zipf(length=length, points=points, exponent=between(rng, 0.6, 1.4)).sample(rng)
+        size = 1 + int(self.servers * between(rng, 0.7, 1.5 if rng.random() < 0.6 else 16))
+        return Programs(length=int(np.clip(size * between(rng, 5, 200), 300, 50_000)), size=size).sample(rng)
+
+
 def _files(rng: np.random.Generator, length: int, typical: int, total: int) -> np.ndarray:
     """Files of unequal sizes and popularity, each read from start to end."""
     count = 2 + total // typical
@@ -141,6 +162,17 @@ def _files(rng: np.random.Generator, length: int, typical: int, total: int) -> n
     ends = np.cumsum(sizes[read])
     which = np.searchsorted(ends, np.arange(length), side="right")
     return np.cumsum(sizes)[read[which]] + np.arange(length) - ends[which]
+
+
+def _script(rng: np.random.Generator, length: int, size: int) -> np.ndarray:
+    """A repeated round of steps, as in a join. Each step reads on in a table of its own, which may be endless."""
+    count = int(between(rng, 2, 6))
+    chunks = np.array([1 + int(size * between(rng, 0.03, 1)) for _ in range(count)])
+    tables = chunks * np.array([(1, between(rng, 1, 20), length)[int(rng.random() * 3)] for _ in range(count)])
+    rounds, within = np.divmod(np.arange(length), chunks.sum())
+    step = np.searchsorted(chunks.cumsum(), within, side="right")
+    place = rounds * chunks[step] + within - (chunks.cumsum() - chunks)[step]
+    return place % tables.astype(np.int64)[step] * count + step
 
 
 def _working_set(rng: np.random.Generator, background: np.ndarray, typical: int) -> np.ndarray:
