@@ -17,6 +17,7 @@ import wk_env
 from tests.cases import DATA
 from train.config import Config
 from wk_env.envs.task import TaskArguments
+from wk_env.traces.options import ReadOptions
 
 RELEASED = json.loads((DATA / "released" / "surface.json").read_text())
 
@@ -24,6 +25,8 @@ RELEASED = json.loads((DATA / "released" / "surface.json").read_text())
 def check_parameters(released, function):
     now = inspect.signature(function).parameters
     now = {name: each for name, each in now.items() if name != "self"}
+    if function in (wk_env.read_trace, wk_env.traces.load_trace):  # They pass their keywords on.
+        now |= {name: each for name, each in inspect.signature(ReadOptions).parameters.items() if name not in now}
     for position, (name, kind, default) in enumerate(released):
         assert name in now
         if kind == "POSITIONAL_OR_KEYWORD":

@@ -25,6 +25,9 @@ def locked(folder: Path) -> Iterator[None]:
         created = [path for path in (folder, *folder.parents) if not path.exists()]
         folder.mkdir(parents=True, exist_ok=True)
         lock.acquire()
+        if not (folder / _LOCK_FILE).exists():  # Its holder was just removing it.
+            lock.release()
+            lock.acquire()
     except filelock.Timeout:
         raise InputError(f"Another command is writing to {folder}. Wait for it, or choose another --out.") from None
     except NotImplementedError:  # Some network file systems have no locks.
@@ -34,12 +37,10 @@ def locked(folder: Path) -> Iterator[None]:
     try:
         yield
     finally:
-        is_unused = bool(created) and [path.name for path in folder.glob("*")] == [_LOCK_FILE]
-        if is_unused:
-            # Once the lock is released, the file may be another command's. Windows deletes it on release.
-            with contextlib.suppress(OSError):
-                (folder / _LOCK_FILE).unlink()
+        # Once the lock is released, the file may be another command's. Windows deletes it on release.
+        with contextlib.suppress(OSError):
+            (folder / _LOCK_FILE).unlink()
         lock.release()
         with contextlib.suppress(OSError):
-            for path in created if is_unused else ():
+            for path in created:
                 path.rmdir()

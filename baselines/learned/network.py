@@ -38,7 +38,6 @@ class ServerScoringPolicy(ActorCriticPolicy):
 
     def __init__(
         self,
-        observation_space: spaces.Space,
         *args: Any,
         width: int = 16,
         hindsight: int = 0,
@@ -46,10 +45,11 @@ class ServerScoringPolicy(ActorCriticPolicy):
         shortlist: int | None = None,
         **kwargs: Any,
     ) -> None:
-        if features is None and (settings := settings_of(observation_space)) is not None:
+        space = args[0] if args else kwargs["observation_space"]
+        if features is None and (settings := settings_of(space)) is not None:
             features, shortlist = settings.features, settings.shortlist
         self._width, self._hindsight, self._view = width, hindsight, View.of(features, shortlist)
-        super().__init__(observation_space, *args, **kwargs)
+        super().__init__(*args, **kwargs)
 
     @classmethod
     def of_size(cls, view: View, *, width: int, hindsight: int = 0) -> "ServerScoringPolicy":

@@ -1,5 +1,6 @@
 """A proven bracket around the optimum, at any length."""
 
+import functools
 import math
 import threading
 import time
@@ -23,7 +24,7 @@ DEFAULT_GAP = 0.002
 Report = Callable[[str, float, float], None]
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, init=False)
 class Estimate:
     """`lower <= optimum <= upper`, all for the instance's base fleet."""
 
@@ -41,25 +42,44 @@ class Estimate:
     instance: Instance = field(repr=False)
     _lp_solution: FractionalSolution | None = field(repr=False)
     _time_left: float | None = field(repr=False)
-    _rounded: list[RoundedRun] = field(default_factory=list, init=False, repr=False)  # empty until it is asked for
 
     why_not_rounded = None
-    """Always None, since there is a rounding at any length."""
+    """None, since there is a rounding at any length."""
+
+    def __init__(
+        self,
+        lower: float,
+        upper: float,
+        method: str,
+        stopped: str,
+        rounded: Run | None = None,
+        why_not_rounded: str | None = None,
+        schedule: Run | None = None,
+        prices: np.ndarray | None = None,
+        *,
+        instance: Instance | None = None,
+        _lp_solution: FractionalSolution | None = None,
+        _time_left: float | None = None,
+    ) -> None:
+        # Written out, because `rounded` is an argument but is otherwise computed only when it is asked for.
+        vars(self).update(lower=lower, upper=upper, method=method, stopped=stopped, schedule=schedule, prices=prices)
+        vars(self).update(why_not_rounded=why_not_rounded, instance=instance)
+        vars(self).update(_lp_solution=_lp_solution, _time_left=_time_left)
+        if rounded is not None or instance is None:
+            vars(self)["rounded"] = rounded
 
     @property
     def gap(self) -> float:
         """`upper / lower - 1`."""
         return competitive_ratio(self.upper, self.lower) - 1
 
-    @property
+    @functools.cached_property
     def rounded(self) -> RoundedRun:
         """The paper's rounding with ε = 1/2. It uses extra servers, so it bounds the optimum from neither side.
 
         It is computed on first use, in the time that the bracket left of its time limit.
         """
-        if not self._rounded:
-            self._rounded.append(self.round(time_limit=self._time_left))
-        return self._rounded[0]
+        return self.round(time_limit=self._time_left)
 
     def round(self, epsilon: float = DEFAULT_EPSILON, *, time_limit: float | None = None) -> RoundedRun:
         """Apply the paper's rounding to the LP's optimum if that is known, or else to a cheap feasible solution.

@@ -1,5 +1,6 @@
 """A model that goes through `baselines.make` costs what stepping it in its own environment does, or is refused."""
 
+import copy
 import itertools
 
 import gymnasium as gym
@@ -44,7 +45,7 @@ def cost(model, **options):
     return rollout(baselines.make(model, **options), INSTANCE).cost
 
 
-SMALL = {"policy_kwargs": {"net_arch": [8]}}
+SMALL = {"policy_kwargs": {"net_arch": [8]}}  # A2C adds to these, so it gets copies.
 ALGORITHMS = {
     **dict.fromkeys((PPO, A2C, TRPO, MaskablePPO, ARS), ("MlpPolicy", SMALL)),
     **dict.fromkeys((DQN, QRDQN), ("MlpPolicy", {"buffer_size": 10, **SMALL})),
@@ -61,7 +62,7 @@ def test_every_algorithm_and_setting(algorithm, tmp_path):
     ]
     for setting in (*settings, {"shortlist": 2}, {"shortlist": 1, "action": "class"}):
         env = make_env(**setting)
-        model = scrambled(algorithm(network, env, **options))
+        model = scrambled(algorithm(network, env, **copy.deepcopy(options)))
         model.save(tmp_path / "model")
         costs.add(expected := stepped_cost(model, env))
         assert cost(model) == cost(algorithm.load(tmp_path / "model")) == expected
@@ -74,7 +75,7 @@ def test_every_algorithm_and_setting(algorithm, tmp_path):
 )
 def test_normalised_models(algorithm, network, options, tmp_path):
     env = VecNormalize(make_env())
-    model = scrambled(algorithm(network, env, seed=0, **options).learn(30))
+    model = scrambled(algorithm(network, env, seed=0, **copy.deepcopy(options)).learn(30))
     env.training = False
     expected = stepped_cost(model, env)
     assert cost(model) == expected != stepped_cost(model, env.venv)
@@ -86,7 +87,7 @@ def test_normalised_models(algorithm, network, options, tmp_path):
         assert cost(loaded, env=VecNormalize.load(tmp_path / "normaliser", make_env())) == expected
 
     rewards_only = VecNormalize(make_env(), norm_obs=False)
-    model = scrambled(algorithm(network, rewards_only, seed=0, **options).learn(30))
+    model = scrambled(algorithm(network, rewards_only, seed=0, **copy.deepcopy(options)).learn(30))
     model.save(tmp_path / "model")
     assert cost(model) == cost(algorithm.load(tmp_path / "model")) == stepped_cost(model, rewards_only)
 

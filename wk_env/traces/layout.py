@@ -195,8 +195,9 @@ def _has_header(source: Source, rows: list[Row], others: list[Row], column: int,
         return False
     # An id of letters alone, among ids that all have digits, may as well be a name.
     is_odd_one_out = bool(ids) and not _has_digit(cell) and all(map(_has_digit, ids))
-    if first in rows[1:] and not (is_odd_one_out or numeric):
-        if is_id_name(cell):
+    is_header_of_each_part = (is_odd_one_out or numeric) and (is_table or is_id_name(cell))
+    if first in rows[1:] and not is_header_of_each_part:
+        if is_id_name(cell) or is_odd_one_out:
             source.note("header", f"{cell!r} counts as a request, as it recurs. If it is a header, give --header")
         return False
     if is_id_name(cell):

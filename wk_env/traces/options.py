@@ -1,11 +1,25 @@
 """How to read a trace."""
 
 from dataclasses import dataclass
+from typing import TypedDict
 
 from wk_env.support.errors import InputError, check_integer, is_finite_number
 
 MAX_REQUESTS = 1_000_000_000
 _NAMED_DELIMITERS = {"tab": "\t", "\\t": "\t", "space": " "}
+
+
+class ReadKeywords(TypedDict, total=False):
+    """For type checkers: the fields of `ReadOptions` after `column`."""
+
+    format: str | None
+    header: bool | None
+    limit: int | None
+    offset: int
+    delimiter: str | None
+    block_size: int | None
+    repeat_column: str | int | None
+    sample: float | None
 
 
 @dataclass(frozen=True)

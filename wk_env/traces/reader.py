@@ -5,7 +5,7 @@ import warnings
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Unpack
 
 import numpy as np
 
@@ -16,7 +16,7 @@ from wk_env.traces.errors import TraceError, TraceWarning
 from wk_env.traces.folders import find_with_notes
 from wk_env.traces.ids import Ids
 from wk_env.traces.interning import Interner
-from wk_env.traces.options import ReadOptions
+from wk_env.traces.options import ReadKeywords, ReadOptions
 from wk_env.traces.registry import read_contents, with_known_format
 from wk_env.traces.selection import selected_ids
 from wk_env.traces.source import STANDARD_INPUT, Source, open_source
@@ -48,7 +48,7 @@ class Trace:
         return "\n  note: ".join([f"{_shown(self.path)}: {', '.join(parts)}", *self.notes])
 
 
-def read_trace(path: PathLike, column: str | int | None = None, **options: Any) -> np.ndarray:
+def read_trace(path: PathLike, column: str | int | None = None, **options: Unpack[ReadKeywords]) -> np.ndarray:
     """The requests of a trace file, as int32 labels in order of first appearance. Each note is a `TraceWarning`.
 
     Args:
@@ -63,12 +63,14 @@ def read_trace(path: PathLike, column: str | int | None = None, **options: Any) 
     return trace.requests
 
 
-def load_trace(path: PathLike, column: str | int | None = None, **options: Any) -> Trace:
+def load_trace(path: PathLike, column: str | int | None = None, **options: Unpack[ReadKeywords]) -> Trace:
     """As `read_trace`, together with a description of what was read. It holds the notes, so nothing is warned of."""
     return _load(Path(path), ReadOptions(column, **options), is_one_of_many=False)
 
 
-def load_traces(paths: Iterable[PathLike], column: str | int | None = None, **options: Any) -> Iterator[Trace]:
+def load_traces(
+    paths: Iterable[PathLike], column: str | int | None = None, **options: Unpack[ReadKeywords]
+) -> Iterator[Trace]:
     """Each trace of `find_traces`. Among several files, the options for columns apply to those that have columns."""
     files, reading = find_with_notes(paths), ReadOptions(column, **options)
     for file in files:
