@@ -75,13 +75,14 @@ def per_instance_table(setting: Setting, board: list[Standing]) -> Table:
 
 
 def offline_table(results: Results) -> Table:
-    plan, rows = results.plan, []
-    for first in plan.with_augmentation(plan.augmentations[0]):
-        rows += _optimum_rows(results, base_fleets([first]), [case.optimum for case in first.cases])
-        for setting in plan.settings:
-            if setting.choice == first.choice and setting.augmentation != "1":
-                rows += _optimum_rows(results, used_fleets([setting]), [case.used_optimum for case in setting.cases])
-        rows += _rounding_rows(results, first)
+    plan = results.plan
+    firsts = plan.with_augmentation(plan.augmentations[0])
+    rows = [_optimum_row(results, base_fleets([each]), [case.optimum for case in each.cases]) for each in firsts]
+    for setting in plan.settings:
+        row = _optimum_row(results, used_fleets([setting]), [case.used_optimum for case in setting.cases])
+        if row not in rows:  # One size's augmented fleet can be another's base fleet.
+            rows.append(row)
+    rows += [row for setting in firsts for row in _rounding_rows(results, setting)]
     title = "Offline, knowing all requests" + (", after the warm-up" if plan.warmup.value else "")
     return Table(title, ["quantity", "servers", "total cost"], rows, text_columns=2)
 
@@ -100,15 +101,12 @@ def instance_table(results: Results) -> Table:
     return Table("The optimum of each instance's base fleet", header, rows, text_columns=3)
 
 
-def _optimum_rows(results: Results, fleets: str, jobs: list[OptimumJob]) -> list[list[str]]:
+def _optimum_row(results: Results, fleets: str, jobs: list[OptimumJob]) -> list[str]:
     optima = list(map(results.optimum, jobs))
     lower, upper = sum(each.lower for each in optima), sum(each.upper for each in optima)
     if all(each.is_exact for each in optima):
-        return [["the optimum, exact", fleets, amount(upper)]]
-    return [
-        ["lower bound on the optimum", fleets, bound_below(lower)],
-        ["upper bound on the optimum", fleets, bound_above(upper)],
-    ]
+        return ["the optimum, exact", fleets, amount(upper)]
+    return ["the optimum, lower and upper bound", fleets, f"{bound_below(lower)}–{bound_above(upper)}"]
 
 
 def _rounding_rows(results: Results, setting: Setting) -> list[list[str]]:

@@ -59,6 +59,10 @@ def _left_out(results: Results, contender: Contender) -> str | None:
         return None
     reason = next(failure.message for _, failure in results.failed(refused, contender) if failure.is_refusal)
     named = reason if reason.startswith(contender.name) else f"{contender.name} refused. {reason}"
-    if len(refused) == len(plan.settings) > 1:
-        return f"Left out everywhere: {named}"
-    return f"Left out at {'; '.join(setting_name(plan, setting) for setting in refused)}: {named}"
+    places = [
+        f"augmentation {each.augmentation}"
+        if set(plan.with_augmentation(each.augmentation)) <= set(refused)
+        else setting_name(plan, each)
+        for each in refused
+    ]
+    return f"Left out at {'; '.join(dict.fromkeys(places))}: {named}"
