@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import baselines
 from baselines.learned.run_folder import POLICY_FILE, RUN_FILE
-from baselines.registry import without_prefixes
+from baselines.registry import resolve, without_prefixes
 from baselines.user_code import file_of_source, is_user_code
 from eval.comparison.files_read import files_read
 from eval.comparison.fingerprints import HashedFile, file_of_module, hashed, require_unchanged
@@ -17,10 +17,6 @@ from wk_programs.commandline import one_line
 
 _ALL_BUILT_IN = "baselines"
 _SUMMARY_FILE = "summary.json"  # Training writes it last.
-
-
-def resolve(description: str) -> str:
-    return description
 
 
 @dataclass(frozen=True)

@@ -105,8 +105,8 @@ def what_was_run(results: Results) -> dict[str, str]:
     optima = [results.optimum(job) for job in {case.optimum.key: case.optimum for case in cases}.values()]
     gaps = [each.upper / each.lower - 1 if each.lower else float("inf") for each in optima if not each.is_exact]
     exact = f"Exact in {len(optima) - len(gaps)} of {len(optima)} cases, and otherwise between"
-    widest = f"{'Between' if len(gaps) == len(optima) else exact} proven bounds, up to about {max(gaps, default=0):.2%} apart."
-    facts["The optimum"] = widest if gaps else "Exact."
+    between = f"{'Between' if len(gaps) == len(optima) else exact} proven bounds"
+    facts["The optimum"] = f"{between}, up to about {max(gaps):.2%} apart." if gaps else "Exact."
     if plan.warmup.value:
         facts["Warm-up"] = (
             f"The cost of the first {plan.warmup} {'of the ' * plan.warmup.is_share}requests is left out. The optimum "

@@ -53,7 +53,8 @@ def test_rows_hold_the_librarys_numbers(program, tmp_path):
     found = rows(tmp_path / "out")
     versions = {row["policy"]: row["resolved_policy"] for row in found}
     assert sorted(versions.values()) == sorted({*map(contenders.resolve, baselines.POLICIES)} - {"work-function"})
-    assert "pretrained" in versions
+    assert re.fullmatch(r"pretrained-v\d+", versions["pretrained"])
+    assert f"pretrained is {versions['pretrained']}" in output
     assert {row["augmentation"] for row in found if row["policy"] == "primal-dual"} == {"paper"}
     for row in found:
         instance = Instance(read_trace(tmp_path / row["instance"]), row["base_fleet"])
