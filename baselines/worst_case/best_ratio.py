@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 from fractions import Fraction
 
-from baselines.worst_case.game import build_game
+from baselines.worst_case.game import MAX_STATES, build_game
 from baselines.worst_case.optimal_policy import OptimalPolicy, Strategy
 from baselines.worst_case.strategy_iteration import solve
 from baselines.worst_case.verification import verify_solution
@@ -41,11 +41,13 @@ class BestRatio:
         return nearest if nearest >= self.ratio else math.nextafter(nearest, math.inf)
 
 
-def best_online_ratio(fleet: Fleet | str, points: int, augmentation: Augmentation = 1) -> BestRatio:
+def best_online_ratio(
+    fleet: Fleet | str, points: int, augmentation: Augmentation = 1, *, max_states: int = MAX_STATES
+) -> BestRatio:
     """Solve the game between an adversary and a deterministic policy, and check the proof of both bounds.
 
     The policy has the augmented fleet, and the optimum has `fleet`. If the policy can cover all the points, its cost is
-    bounded and the ratio is 0.
+    bounded and the ratio is 0. A lower `max_states` refuses games that would take long.
 
     >>> best_online_ratio("1@10,1@1", points=3).ratio
     Fraction(47, 11)
@@ -58,7 +60,7 @@ def best_online_ratio(fleet: Fleet | str, points: int, augmentation: Augmentatio
     if fleet.num_servers >= points:
         policy = OptimalPolicy(fleet, points, None)
         return BestRatio(base_fleet, fleet, points, Fraction(0), policy, policy.overhead, states=0)
-    game, functions = build_game(base_fleet, fleet, points)
+    game, functions = build_game(base_fleet, fleet, points, check_integer("max_states", max_states))
     solution = solve(game)
     verify_solution(game, functions, solution)
     ratio, potential = solution

@@ -20,10 +20,11 @@ import numpy as np
 from baselines.worst_case.configurations import EMPTY, Configurations, count_configurations
 from wk_env import Fleet, UnsupportedError
 
-MAX_POINTS = 32
+MAX_STATES = 8_000_000
+_MAX_POINTS = 32
 _MAX_MOVES = 50_000_000  # from all states together
-_MAX_STATES = 8_000_000
 _MAX_FUNCTIONS = 400_000  # Listing this many is what a refusal can take.
+_MAX_MOVE_TABLE = 4_000_000  # configurations times points times servers
 _MAX_TABLE = 40_000_000  # entries in any one table
 _MAX_CHECK = 4_000_000_000  # steps of the independent check, which is quadratic in the base fleet's configurations
 _MAX_TOTAL_WEIGHT = 30_000  # in units, so that a work function fits 16 bits
@@ -71,13 +72,17 @@ def whole_weights(fleet: Fleet) -> tuple[int, ...]:
     return weights
 
 
-def build_game(base_fleet: Fleet, fleet: Fleet, points: int) -> tuple[Game, WorkFunctions]:
+def build_game(
+    base_fleet: Fleet, fleet: Fleet, points: int, max_states: int = MAX_STATES
+) -> tuple[Game, WorkFunctions]:
     """Raises `UnsupportedError` as soon as the game is known to be too large."""
     units = np.array(whole_weights(base_fleet))
     weights = units[base_fleet.server_classes]
-    most_functions = _most_functions(base_fleet, fleet, points) if weights.sum() <= _MAX_TOTAL_WEIGHT else 0
-    if most_functions < points:
-        _refuse(base_fleet, fleet, points, "has too many configurations")
+    most_functions = _most_functions(base_fleet, fleet, points, max_states)
+    if most_functions < 2:
+        _refuse(base_fleet, fleet, points, "has too many points or configurations")
+    if weights.sum() > _MAX_TOTAL_WEIGHT:
+        _refuse(base_fleet, fleet, points, "has too many work functions")
     base, online = Configurations(base_fleet, points), Configurations(fleet, points)
     functions, renamer = _Numbering(np.int16), _Renamer(base, base_fleet.num_classes)
     functions.number(np.zeros((1, len(base))))
@@ -109,14 +114,16 @@ def build_game(base_fleet: Fleet, fleet: Fleet, points: int) -> tuple[Game, Work
     )
 
 
-def _most_functions(base_fleet: Fleet, fleet: Fleet, points: int) -> int:
-    if points > MAX_POINTS:
+def _most_functions(base_fleet: Fleet, fleet: Fleet, points: int, max_states: int) -> int:
+    if points > _MAX_POINTS:
         return 0
     base, online = (count_configurations(each.counts, points) for each in (base_fleet, fleet))
+    if max(base, online) * points * fleet.num_servers > _MAX_MOVE_TABLE:
+        return 0
     moves_per_state = (points - fleet.num_servers) * fleet.num_servers
     return min(
         _MAX_FUNCTIONS,
-        _MAX_STATES // online,
+        max_states // online,
         _MAX_MOVES // (online * moves_per_state),
         _MAX_TABLE // base,
         _MAX_CHECK // (base * base * base_fleet.num_servers),

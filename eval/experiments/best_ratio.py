@@ -13,8 +13,12 @@ from eval.report.tables import Table
 from wk_env import Fleet, UnsupportedError
 
 _PAPER_FACTOR = 4  # 2ℓ, for two classes
-_FLEETS = ("1@2,1@1", "1@4,1@1", "1@10,1@1", "1@2,2@1", "2@2,1@1")
-_PLAIN_FLEETS = ("1@2,1@1", "1@4,1@1", "1@10,1@1", "1@4,2@1", "2@4,1@1", "1@10,2@1", "1@100,1@1")
+_MAX_STATES, _MAX_STATES_FOR_PAPER_FACTOR = 1_000_000, 4_000_000
+_REACH_PAPER_FACTOR = ("1@2,1@1", "1@4,1@1")
+_FLEETS = (*_REACH_PAPER_FACTOR, "1@10,1@1", "1@2,2@1", "2@2,1@1")
+_PLAIN_MAX_STATES, _MAX_STATES_FOR_PAPER_FACTOR = 1_000_000, 4_000_000
+_REACH_PAPER_FACTOR = ("1@2,1@1", "1@4,1@1")
+_FLEETS = ("1@2,1@1", "1@4,1@1", "1@10,1@1", "1@4,2@1", "2@4,1@1", "1@10,2@1", "1@100,1@1")
 
 Grid = dict[tuple[int, int], Fraction | None]
 """The best ratio for each number of heavy and of light servers."""
@@ -27,7 +31,7 @@ def best_ratios(quick: bool, seed: int) -> Section:
     paragraphs = [
         "Each figure is the exact best competitive ratio of any deterministic policy, against the optimum of the base "
         "fleet, with both bounds proven. It holds for the number of points beside it, which is one more than the "
-        "policy has servers. On more points it is a lower bound. A dash marks a game that is too large to solve.",
+        "policy has servers. On more points it is a lower bound. A dash marks a game that is too large for this experiment.",
         " ".join(_finding(fleet, grid) for fleet, grid in grids.items()),
     ]
     tables = [_grid_table(grids), _points_table(_PLAIN_FLEETS[: 3 if quick else None])]
@@ -47,8 +51,9 @@ def _grid(base: Fleet) -> Grid:
 
 
 def _ratio(base: Fleet, points: int, factors: tuple[float, float] = (1, 1)) -> Fraction | None:
+    max_states = _MAX_STATES_FOR_PAPER_FACTOR if str(base) in _REACH_PAPER_FACTOR else _MAX_STATES
     try:
-        return best_online_ratio(base, points, factors).ratio
+        return best_online_ratio(base, points, factors, max_states=max_states).ratio
     except UnsupportedError:
         return None
 

@@ -153,6 +153,13 @@ def test_refusals_name_their_cause(arguments, message):
         baselines.best_online_ratio(*arguments)
 
 
+def test_max_states_is_the_largest_game_that_is_solved():
+    states = solved("1@4,1@1", 3).states
+    assert baselines.best_online_ratio("1@4,1@1", 3, max_states=states).states == states
+    with pytest.raises(UnsupportedError, match="too large"):
+        baselines.best_online_ratio("1@4,1@1", 3, max_states=states - 1)
+
+
 @pytest.mark.parametrize("part", ["rise", "successor", "renaming", "new_names", "renamed", "moved", "positions"])
 def test_the_check_catches_a_wrong_game(part):
     fleet = Fleet.parse("1@4,1@1")
