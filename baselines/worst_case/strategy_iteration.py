@@ -98,7 +98,7 @@ def _anchor_cycle(game: Game, choices: np.ndarray, settled: np.ndarray, values: 
 @inlined
 def _step(game: Game, choices: np.ndarray, state: int) -> tuple[int, int]:
     choice = choices[state]
-    return game.weights[choice.server], np.int64(game.rise[state // len(game.positions), choice.request])
+    return game.weights[choice.server], int(game.rise[state // len(game.positions), choice.request])
 
 
 @compiled_in_place

@@ -16,9 +16,7 @@ _PAPER_FACTOR = 4  # 2ℓ, for two classes
 _MAX_STATES, _MAX_STATES_FOR_PAPER_FACTOR = 1_000_000, 4_000_000
 _REACH_PAPER_FACTOR = ("1@2,1@1", "1@4,1@1")
 _FLEETS = (*_REACH_PAPER_FACTOR, "1@10,1@1", "1@2,2@1", "2@2,1@1")
-_PLAIN_MAX_STATES, _MAX_STATES_FOR_PAPER_FACTOR = 1_000_000, 4_000_000
-_REACH_PAPER_FACTOR = ("1@2,1@1", "1@4,1@1")
-_FLEETS = ("1@2,1@1", "1@4,1@1", "1@10,1@1", "1@4,2@1", "2@4,1@1", "1@10,2@1", "1@100,1@1")
+_PLAIN_FLEETS = ("1@2,1@1", "1@4,1@1", "1@10,1@1", "1@4,2@1", "2@4,1@1", "1@10,2@1", "1@100,1@1")
 
 Grid = dict[tuple[int, int], Fraction | None]
 """The best ratio for each number of heavy and of light servers."""
@@ -30,9 +28,10 @@ def best_ratios(quick: bool, seed: int) -> Section:
     grids = {fleet: _grid(fleet) for fleet in fleets}
     paragraphs = [
         "Each figure is the exact best competitive ratio of any deterministic policy, against the optimum of the base "
-        "fleet, with both bounds proven. It holds for the number of points beside it, which is one more than the "
-        "policy has servers. On more points it is a lower bound. A dash marks a game that is too large for this experiment.",
-        " ".join(_finding(fleet, grid) for fleet, grid in grids.items()),
+        "fleet, with both bounds proven. It holds for the number of points in its row, and on more points it is a "
+        "lower bound. In the text and the figure there is one point more than the policy has servers. "
+        "A dash marks a game that is too large.",
+        *(_finding(fleet, grid) for fleet, grid in grids.items()),
     ]
     tables = [_grid_table(grids), _points_table(_PLAIN_FLEETS[: 3 if quick else None])]
     return Section("The best possible online ratio", paragraphs, tables, _figure(grids), "best-ratio")
@@ -59,12 +58,15 @@ def _ratio(base: Fleet, points: int, factors: tuple[float, float] = (1, 1)) -> F
 
 
 def _finding(base: Fleet, grid: Grid) -> str:
-    solved = {counts: ratio for counts, ratio in grid.items() if ratio is not None}
-    most = max(solved, key=lambda counts: (min(counts), sum(counts)))
-    fleet, plain = Fleet(base.weights, most), solved[base.counts[0], base.counts[1]]
-    remark = ", the paper's augmentation," if fleet == base.augment("paper") else ""
-    change = f"from {_text(plain)} to {_text(solved[most])}"
-    return f"For {base} it goes {change} with {fleet}{remark} on {sum(most) + 1} points."
+    heavy, light = base.counts
+    text = (
+        f"For {base} the best ratio is {_text(grid[heavy, light])}. One more heavy server makes it "
+        f"{_text(grid[heavy + 1, light])}, and one more light server {_text(grid[heavy, light + 1])}."
+    )
+    paper = base.augment("paper")
+    if at_paper := grid.get((paper.counts[0], paper.counts[1])):
+        return f"{text} With the paper's fleet {paper} it is {_text(at_paper)}, on {paper.num_servers + 1} points."
+    return f"{text} The paper's fleet {paper} is out of reach."
 
 
 def _grid_table(grids: dict[Fleet, Grid]) -> Table:
@@ -72,7 +74,7 @@ def _grid_table(grids: dict[Fleet, Grid]) -> Table:
         [str(base), str(Fleet(base.weights, counts)), str(sum(counts) + 1), _text(ratio)]
         for base, grid in grids.items()
         for counts, ratio in grid.items()
-        if ratio is not None or Fleet(base.weights, counts) == base.augment("paper")
+        if ratio is not None
     ]
     header = ["base fleet", "the policy's fleet", "points", "best ratio, exact"]
     return Table("The best online ratio as servers are added", header, rows, 2)
@@ -99,7 +101,8 @@ def _figure(grids: dict[Fleet, Grid]) -> Figure:
             label = f"{added} added" if place == 1 else None
             # Lines often coincide, so each is drawn thinner than the one below it.
             axes.plot(list(line), list(line.values()), "o-", markersize=9 - 2 * added, lw=3 - 0.7 * added, label=label)
-        axes.set(title=f"base fleet {base}", xlabel="light servers", ylabel="best ratio", ylim=(1, None))
+        axes.set(title=f"base fleet {base}", xlabel="light servers", ylabel="best ratio")
+        axes.set_ylim(1, 1.08 * float(max(filter(None, grid.values()))))
         axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     figure.legend(loc="outside right upper", title="heavy servers")
     return figure
