@@ -185,8 +185,8 @@ class _Search:
             ratio=ratio * 2 ** rng.uniform(0, 1),
             foresight=rng.uniform(0.5, 1),
             runs=3,
-            longest_run=(2, 40, 8)[index % 3],
-            request_price=price * 10 ** rng.uniform(-1, 0),
+            longest_run=(2, 40, 8, 300)[index % 4],
+            request_price=price * 10 ** rng.uniform(-1.5, 0),
             run_memory=rng.choice([0, 0.5]) if index else 0.0,
         )
 

@@ -13,7 +13,7 @@ import numpy as np
 from baselines.worst_case.uncovered import LAST_REQUEST, Play
 from wk_env import Fleet
 
-_GENERATION, _SHARES, _LONGEST_RUN, _LONGEST_PHASE = 24, 6, 128, 1000
+_GENERATION, _SHARES, _LONGEST_RUN, _LONGEST_PHASE = 24, 6, 300, 1000
 
 
 def longest_phase(fleet: Fleet) -> int:
@@ -62,9 +62,9 @@ def _change(adversary: np.void, classics: np.ndarray, servers: int, phase: int, 
     lure = adversary["lures"][rng.integers(len(adversary["lures"]))]
     match rng.integers(11) if lure["hits"] else 0:
         case 0 | 1:
-            lure["after"] = phase * rng.random() ** 2
+            lure["after"] = 0 if rng.random() < 0.25 else phase * rng.random() ** 2
             lure["every"] = rng.choice([0, lure["after"], phase * rng.random() ** 2])
-            lure["hits"] = _LONGEST_RUN ** rng.random()
+            lure["hits"] = _LONGEST_RUN ** rng.random() ** rng.choice([1, 0.3])  # Half of them lean to long runs.
             lure["targets"] = rng.integers(LAST_REQUEST, servers, 1 if rng.random() < 0.3 else 2)
         case 2:
             lure["after"] = _nudged(lure["after"], rng)
