@@ -1,8 +1,12 @@
+import ast
 import re
+import shlex
 from pathlib import Path
 
 import pytest
 
+import eval.cli
+import train.cli
 from wk_env.observation.groups import BUILT_IN
 
 ROOT = Path(__file__).parents[1]
@@ -10,6 +14,7 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 EXAMPLES = {
     f"{page.stem}-{index}": code
     for page in PAGES
+    if page.stem != "tutorial"
     for index, code in enumerate(re.findall(r"```python\n(.*?)```", page.read_text("utf-8"), re.DOTALL))
 }
 
@@ -19,6 +24,20 @@ def test_examples_run(name, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     exec(compile(EXAMPLES[name], name, "exec"), {"__name__": "__main__"})
     assert len(capsys.readouterr().out.splitlines()) == EXAMPLES[name].count("print(")
+
+
+def test_the_tutorial_runs_from_start_to_end(program, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    programs, printed = {"wk-eval": eval.cli.main, "wk-train": train.cli.main}, []
+    for language, code in re.findall(r"```(\w+)\n(.*?)```", (ROOT / "docs/tutorial.md").read_text("utf-8"), re.DOTALL):
+        if language == "python":
+            exec(code, {})
+            printed += capsys.readouterr().out.splitlines()
+        else:
+            name, *arguments = shlex.split(code)
+            assert program(programs[name], *arguments)[0] == 0
+    costs = ast.literal_eval(printed[0])
+    assert float(printed[1].split()[0]) == costs["mine"] < costs["lru"] / 2
 
 
 def test_the_example_policy_works_from_the_command_line(subprogram, tmp_path):
@@ -32,6 +51,9 @@ def test_the_example_policy_works_from_the_command_line(subprogram, tmp_path):
 def test_links_and_named_tests_exist(page):
     text, tests = page.read_text("utf-8"), "".join(path.read_text("utf-8") for path in ROOT.glob("tests/*/test_*.py"))
     assert [link for link in re.findall(r"\]\((?!http)([^)#]+)", text) if not (page.parent / link).exists()] == []
+    for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#([^)]+)", text):
+        headings = re.findall(r"^#+ (.*)", (page.parent / target if target else page).read_text("utf-8"), re.MULTILINE)
+        assert anchor in [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
     assert [name for name in re.findall(r"`(test_\w+)`", text) if f"def {name}(" not in tests] == []
 
 

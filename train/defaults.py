@@ -32,7 +32,7 @@ def with_defaults(config: Config, scenarios: list[Scenario], start: Weights | No
         spread=_SPREAD,
         points=scenarios[0].fleet.num_servers + 1 if config.adversary else None,
     )
-    if config.network == "mlp":
+    if config.network == "mlp":  # Now that the network is known, `Config` has checked its settings too.
         if start is not None and (start.view, start.fleet) != (view_of(config), scenarios[0].fleet):
             raise InputError(f"{config.start} has a stock network, which needs its own fleet, features and shortlist.")
         return _filled(config, steps=_STOCK_STEPS)

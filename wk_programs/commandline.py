@@ -128,7 +128,7 @@ def _expand_paths(arguments: list[str]) -> list[str]:
             result += _each_with_flag(flag, value) if has_value else [flag]
         elif flag is not None and result[-1] == flag:
             result += _each_with_flag(flag, argument)[1:]
-        elif flag is not None and not argument.startswith("-"):
+        elif flag is not None and (argument == "-" or not argument.startswith("-")):
             result += _each_with_flag(flag, argument)
         else:
             flag = None

@@ -9,6 +9,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from baselines.heap import Heaps, new_heaps, place
+from baselines.offline.paging import page_optimally
 from baselines.offline.visits import Visits
 from wk_env import PARKED, Fleet, Instance, Run, check_schedule
 from wk_env.problem.dynamics import NOBODY, Board, new_board, serve
@@ -20,11 +21,12 @@ def schedule_classes(instance: Instance, visits: Visits, classes: np.ndarray, fl
     """The cheapest schedule in which class `classes[v]` serves visit `v`, made lazy and replayed by the checker."""
     fleet = fleet or instance.fleet
     positions = instance.start_positions(fleet)
-    heaps = new_heaps(fleet.num_classes, fleet.num_servers)
-    classes = classes.astype(np.int32)
-    needs = _needs_by_class(visits, classes)
-    servers = _belady(visits.point, classes, needs, fleet.server_classes, positions.copy(), heaps)
-    if fleet.num_classes > 1:
+    if fleet.num_classes == 1:
+        servers = page_optimally(visits, positions)
+    else:
+        heaps, classes = new_heaps(fleet.num_classes, fleet.num_servers), classes.astype(np.int32)
+        needs = _needs_by_class(visits, classes)
+        servers = _belady(visits.point, classes, needs, fleet.server_classes, positions.copy(), heaps)
         _skip_needless_moves(new_board(positions, instance.num_points), visits.point, servers)
     return check_schedule(instance, servers[visits.of_request], fleet)
 
@@ -46,8 +48,6 @@ def classes_of(run: Run, visits: Visits) -> np.ndarray:
 def _needs_by_class(visits: Visits, classes: np.ndarray) -> NextVisits:
     """When a class is next needed at a point. `first` has a row for each class."""
     num_classes, num_points = len(visits.weights), len(visits.first)
-    if num_classes == 1:
-        return NextVisits(visits.following, visits.first[np.newaxis])
     following, first = next_visits(classes * np.int64(num_points) + visits.point, num_classes * num_points)
     return NextVisits(following, first.reshape(num_classes, num_points))
 

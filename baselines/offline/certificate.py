@@ -17,8 +17,10 @@ import numpy as np
 
 from baselines.offline.visits import Visits
 from wk_env import InputError, Run
-from wk_env.support.compiled import compiled, compiled_in_place
+from wk_env.support.compiled import compiled_in_place
+from wk_env.support.simd import prefetch
 
+_LOOK_AHEAD = 16
 ROUNDING_ERROR = 4 * sys.float_info.epsilon  # relative; a cost is a sum of products, each rounded once
 
 
@@ -57,6 +59,7 @@ def price_covers(visits: Visits, prices: np.ndarray, covers: Covers) -> float:
     covers.ahead[:, classes] = 0.0
     remaining[:] = 0.0
     for visit in range(len(visits.point) - 1, -1, -1):
+        prefetch(covers.ahead, visits.point[max(visit - _LOOK_AHEAD, 0)] * (classes + 1))
         ahead = covers.ahead[visits.point[visit]]
         later, cheapest, fetch = ahead[classes], np.inf, 0
         for j in range(classes):
@@ -101,7 +104,8 @@ def certified_bound(visits: Visits, prices: np.ndarray) -> float:
         raise InputError("The certificate's prices are too large to sum.")
     grid = math.ldexp(1, math.frexp(largest)[1] - 52)
     weights = np.floor(np.minimum(visits.weights, largest) / grid) * grid
-    on_grid = np.floor(prices / grid, dtype=np.float64)
+    on_grid = np.divide(prices, grid, dtype=np.float64)
+    np.floor(on_grid, out=on_grid)
     on_grid *= grid
     bound = max(0.0, price_covers(visits._replace(weights=weights), on_grid, new_covers(visits)))
     # Keep the LP's value, but do not show 66 as 65.99999999.
@@ -133,37 +137,34 @@ def next_attainable(bound: float, weights: np.ndarray) -> float:
 
 def belady_prices(visits: Visits, run: Run) -> np.ndarray:
     """Prices, 0 or 1 for each visit, that prove Belady's schedule optimal for one class of weight 1."""
-    moved = np.zeros(len(visits.point), np.bool_)
-    moved[visits.of_request[run.moved]] = True
-    return _stab_misses(visits, moved, run.fleet.num_servers)
+    missed, prices = np.zeros((2, len(visits.point) + 1), np.uint8)
+    _stab_misses(visits, run.moved, run.fleet.num_servers, missed, prices)
+    return prices[:-1]
 
 
-@compiled
-def _stab_misses(visits: Visits, moved: np.ndarray, servers: int) -> np.ndarray:
+@compiled_in_place
+def _stab_misses(visits: Visits, moved: np.ndarray, servers: int, missed: np.ndarray, prices: np.ndarray) -> None:
     """Price one moment in every gap that ends in a miss, and only moments when all servers are needed.
 
     Going backwards and taking the earliest such moment leaves no kept gap with two prices: otherwise a missed gap
     that ends sooner could have been kept in its place, and Belady's rule would have kept it.
     """
     length = len(visits.point)
-    gap_start = np.full(length + 1, -1, np.int32)  # per visit, the first moment of the gap that leads to it
+    for time, visit in enumerate(visits.of_request):
+        missed[np.uint32(visit)] |= moved[time]
+    first_missed_start = length + 1
     for point in visits.start_point:
-        gap_start[visits.first[point]] = 0
-    for visit in range(length):
-        gap_start[visits.following[visit]] = visit + 1
-    change, gap_end = np.zeros(length + 1, np.int32), np.full(length, length + 1, np.int32)
-    for visit in range(length):
-        if gap_start[visit] >= 0 and moved[visit]:
-            gap_end[gap_start[visit]] = min(gap_end[gap_start[visit]], visit)
-        elif gap_start[visit] >= 0:
-            change[gap_start[visit]] += 1
-            change[visit] -= 1
-    prices, waiting = np.zeros(length), 0
-    last_full = last_priced = length
-    for moment in range(length - 1, -1, -1):
-        waiting -= change[moment + 1]
-        if waiting == servers - 1:
-            last_full = moment
-        if gap_end[moment] <= last_priced and last_full < length:
-            prices[last_full], last_priced = 1.0, last_full
-    return prices
+        if missed[visits.first[point]]:
+            first_missed_start = min(first_missed_start, visits.first[point])
+    # The conditions are unpredictable, so they are arithmetic and not branches. Entry `length` of `prices` is spare.
+    waiting, last_full, last_priced = 0, length, length
+    for moment in range(length - 1, 0, -1):
+        last_full = moment if waiting == servers - 1 else last_full
+        gap_end = visits.following[moment - 1]  # of the gap that begins at this moment
+        ends_in_miss = np.int64(missed[np.uint32(gap_end)])
+        is_priced = ends_in_miss & (gap_end <= last_priced) & (last_full < length)
+        prices[np.uint64(last_full)] |= is_priced
+        last_priced += is_priced * (last_full - last_priced)
+        waiting += 1 - missed[moment] - (1 - ends_in_miss) * (gap_end < length)
+    if first_missed_start <= last_priced:
+        prices[0 if waiting == servers - 1 else last_full] = 1

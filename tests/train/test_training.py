@@ -244,6 +244,14 @@ def test_resume_refuses_changed_data(program, tmp_path):
         ("width = 8", 'start = "random"'),
         ("algorithm = 'dqn'\nstart = 'pretrained'", "cannot start"),
         ("algorithm = 'ppo'\nlearning_rate = 0.1", "would ignore"),
+        ("network = 'mlp'", "scoring network"),
+        ("algorithm = 'dqn'\nnetwork = 'scoring'", "not by dqn"),
+        ("features = 'wieght'", "Did you mean 'weight'"),
+        ("features = 'weight'\nstart = 'pretrained'", "leaves out"),
+        ("shortlist = -1", "shortlist"),
+        ("adversary = true", "--fleet"),
+        ("points = 3", "--adversary"),
+        ("start = 'no/such/run'", "no run folder"),
     ],
 )
 def test_bad_configuration(program, tmp_path, toml, cause):

@@ -138,3 +138,31 @@ def test_huge_sizes_are_refused(description):
 def test_bad_descriptions(description):
     with pytest.raises(InputError, match=r"zipf|length|noise"):
         make_workload(description)
+
+
+def test_nested_loops_sweep_each_block():
+    requests = workloads.NestedLoops(length=40, points=4, block=2, sweeps=2).sample(np.random.default_rng(0))
+    assert "".join(map(str, requests)) in "01012323" * 7
+
+
+def test_delayed_points_return_as_often_and_as_late_as_asked():
+    requests = workloads.Delayed(length=5000, delay=100, jitter=0, share=0.5, returns=2).sample(
+        np.random.default_rng(0)
+    )
+    visits = [np.flatnonzero(requests == point) for point in range(200, 2000)]
+    assert {len(each) for each in visits} == {1, 3}
+    assert np.mean([len(each) == 3 for each in visits]) == pytest.approx(0.5, abs=0.05)
+    assert np.concatenate(list(map(np.diff, visits))).mean() == pytest.approx(100, rel=0.05)
+
+
+@pytest.mark.parametrize("size", [1, 3, 200])
+def test_programs_have_any_size_and_length(size):
+    for seed, length in itertools.product(range(25), (1, 2, 300)):
+        workload = workloads.Programs(length=length, size=size)
+        assert len(workload.instance(seed=seed)) == length
+    assert workload.instance(seed=1) == workload.instance(seed=1) != workload.instance(seed=2)
+
+
+def test_broad_has_footprints_below_and_far_above_the_fleet():
+    points = [make_workload("broad:servers=30").instance(seed=seed).num_points for seed in range(60)]
+    assert min(points) < 60 < 3000 < max(points)

@@ -196,8 +196,8 @@ def count_near(values: np.ndarray, centre: np.float32, factor: np.float32) -> in
     return int(np.sum((values <= factor * centre) & (centre <= factor * values)))
 
 
-def prefetch(array: np.ndarray, index: np.uint64) -> None:
-    """Start to load `array[index]` into the processor's cache, without waiting for it. No result depends on this."""
+def prefetch(array: np.ndarray, index: Any) -> None:
+    """Start to load `array.flat[index]` into the processor's cache, without waiting for it. No result depends on this."""
 
 
 @numba.extending.type_callable(prefetch)

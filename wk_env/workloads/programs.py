@@ -65,8 +65,8 @@ class Delayed(Workload):
 class Programs(Workload):
     """A random mix of up to five programs, which take turns, and which may come and go in phases.
 
-    A program is a loop, nested loops, a join, scans of files, delayed reuse, a popular set or a stream with locality. Its
-    footprint is drawn from a tenth of `size` to many times that, so give about the number of servers.
+    A program is a loop, nested loops, a join, scans of files, delayed reuse, a popular set or a stream with locality.
+    Its footprint is drawn from a tenth of `size` to many times that, so give about the number of servers.
     """
 
     length: int = 5000
