@@ -25,7 +25,7 @@ _MEMORY, _MEMORY_PER_AGE = 30_000, 8  # in visits
 _LONGEST_PAUSE = 512  # visits between two rebuilds of the table
 # Where nothing is known, points are assumed to return. That keeps old points long enough to discover a large loop.
 _PRIOR_HAZARD, _PRIOR_WAITS, _WAITS_FROM_ALL, _WAITS_FROM_FAMILY = 0.15, 10, 10, 20
-_LARGEST_HAZARD, _BINS_AHEAD = 0.95, 8
+_LARGEST_HAZARD, _BINS_AHEAD = np.float32(0.95), 8
 _FIRST_LEVEL, _LEVELS, _SPANS = 2, 17, 8
 _OLDEST, _EXACT_AGES, _COARSE = 2**21 - 1, 2**12, 2**7
 
@@ -52,12 +52,14 @@ FIELDS = {
     **dict.fromkeys(("reached", "returned"), _TABLE),  # the evidence, as of the last rebuild
     "newly_returned": _TABLE,
     "newly_open": _TABLE,  # between rebuilds, minus the open waits at the last one
-    "has_evidence": ("u1", _KINDS),
+    "has_occurred": ("u1", _KINDS),
+    "results_row": ("u1", _KINDS),  # Kinds that have not occurred share their results.
     "cohorts": ("i4", (_LEVELS, _SPANS, _KINDS)),
     "last_rebuild": "i8",
     "next_rebuild": "i8",
     **dict.fromkeys(("kept", "hazard_of_all", "hazard_of_family", "hazard", "run_hits", "run_time"), _ROW),  # scratch
-    **dict.fromkeys(("pooled_reached", "pooled_returned", "survival"), ("f8", _BINS + 1)),
+    **dict.fromkeys(("pooled_reached", "pooled_returned"), _ROW),
+    "survival": ("f8", _BINS + 1),
     **dict.fromkeys(("bin_soon", "bin_later"), ("i8", _BINS)),
 }
 
@@ -67,6 +69,12 @@ def age_bin(age: int) -> int:
     if age < _EXACT_AGES:
         return as_int(_BIN_OF_AGE[np.uint64(age)])
     return as_int(_BIN_OF_COARSE_AGE[np.uint64(min(age, _OLDEST) // _COARSE)])
+
+
+@inlined
+def cell_of(table: Any, kind: int, age: int) -> tuple[np.uint64, np.uint64]:
+    """Where the results for a wait are."""
+    return np.uint64(table.results_row[kind]), np.uint64(age_bin(age))
 
 
 @inlined
@@ -83,6 +91,7 @@ def end_wait(table: Any, kind: int, began: int) -> None:
 def begin_wait(table: Any, kind: int, servers: int) -> None:
     """The last thing to do in a visit, since it prepares the table for the next."""
     table.cohorts[0, (table.visits >> _FIRST_LEVEL) % _SPANS, kind] += 1
+    table.has_occurred[kind] = True
     now = table.visits + 1
     for level in range(_LEVELS):
         shift = level + _FIRST_LEVEL
@@ -111,28 +120,34 @@ def _rebuild(table: Any, now: int, servers: int) -> None:
     table.last_rebuild = now
     _count_open_waits(table, now, 1)
     for kind in range(_KINDS):
-        _add_evidence(table, kind, bins)
+        if table.has_occurred[kind]:
+            _add_evidence(table, kind, bins)
     _count_open_waits(table, now, -1)
     _estimate(table, 0, _KINDS, bins, table.hazard, _PRIOR_WAITS, table.hazard_of_all)
+    row_of_unknown_family = -1
     for first in range(0, _KINDS, KINDS_PER_FAMILY):
-        stop = first + KINDS_PER_FAMILY
-        _estimate(table, first, stop, bins, table.hazard_of_all, _WAITS_FROM_ALL, table.hazard_of_family)
-        blank = -1  # a kind without evidence, whose results the others like it can copy
+        stop, is_known = first + KINDS_PER_FAMILY, False
         for kind in range(first, stop):
-            is_blank = not table.has_evidence[kind]
-            if is_blank and blank >= 0:
-                _copy_results(table, blank, kind, bins)
+            is_known |= table.has_occurred[kind] != 0
+        _estimate(table, first, stop, bins, table.hazard_of_all, _WAITS_FROM_ALL, table.hazard_of_family)
+        shared_row = -1 if is_known else row_of_unknown_family
+        for kind in range(first, stop):
+            if not table.has_occurred[kind] and shared_row >= 0:
+                table.results_row[kind] = shared_row
                 continue
-            blank = kind if is_blank else blank
+            table.results_row[kind], shared_row = kind, shared_row if table.has_occurred[kind] else kind
             _estimate(table, kind, kind + 1, bins, table.hazard_of_family, _WAITS_FROM_FAMILY, table.hazard)
             _find_hit_densities(table, kind, bins)
             _find_return_chances(table, kind, bins)
+        row_of_unknown_family = row_of_unknown_family if is_known else shared_row
 
 
-@inlined
+@subroutine
 def _count_open_waits(table: Any, now: int, sign: int) -> None:
     for level in range(_LEVELS):
         shift = level + _FIRST_LEVEL
+        if level and now >> shift - 1 < _SPANS:
+            return  # Nothing has been merged this far.
         for span in range(max(0, (now >> shift) - _SPANS + 1), (now >> shift) + 1):
             age = age_bin(max(1, now - (span << shift) - (1 << shift) // 2))
             cohort = table.cohorts[level, span % _SPANS]
@@ -146,29 +161,27 @@ def _add_evidence(table: Any, kind: int, bins: int) -> None:
     """A wait that is open in a bin has been through half of it."""
     reached, returned = table.reached[kind], table.returned[kind]
     ended, opened, beyond = table.newly_returned[kind], table.newly_open[kind], np.float32(0)
-    has_evidence = False
     for age in range(bins - 1, -1, -1):
         reached[age] = _flushed(reached[age] * table.kept[age] + beyond + ended[age] + np.float32(0.5) * opened[age])
         returned[age] = _flushed(returned[age] * table.kept[age] + ended[age])
         beyond += ended[age] + opened[age]
         ended[age] = opened[age] = 0
-        has_evidence |= (reached[age] != 0) | (returned[age] != 0)
-    table.has_evidence[kind] = has_evidence
 
 
-@inlined
+@subroutine
 def _estimate(table: Any, first: int, stop: int, bins: int, prior: np.ndarray, waits: int, hazard: np.ndarray) -> None:
     """The hazard of some kinds together, with so many imaginary waits at the prior's."""
     reached, returned = table.pooled_reached, table.pooled_returned
     for age in range(bins):
         reached[age] = returned[age] = 0
     for kind in range(first, stop):
-        for age in range(bins):
-            reached[age] += table.reached[kind, age]
-            returned[age] += table.returned[kind, age]
+        own_reached, own_returned = table.reached[kind], table.returned[kind]
+        for age in range(bins if table.has_occurred[kind] else 0):
+            reached[age] += own_reached[age]
+            returned[age] += own_returned[age]
     for age in range(bins):
         at_risk = reached[age] if reached[age] > returned[age] else returned[age]  # Cohorts make it inexact.
-        estimate = (returned[age] + waits * prior[age]) / (at_risk + waits)
+        estimate = (returned[age] + np.float32(waits) * prior[age]) / (at_risk + np.float32(waits))
         hazard[age] = estimate if estimate < _LARGEST_HAZARD else _LARGEST_HAZARD
 
 
@@ -203,16 +216,9 @@ def _find_return_chances(table: Any, kind: int, bins: int) -> None:
     for age in range(bins):
         survival[age + 1] = survival[age] * (1 - table.hazard[age])
     for age in range(bins):
-        table.return_soon[kind, age] = 1 - survival[table.bin_soon[age]] / survival[age]
-        table.return_later[kind, age] = 1 - survival[table.bin_later[age]] / survival[age]
-
-
-@inlined
-def _copy_results(table: Any, source: int, target: int, bins: int) -> None:
-    for age in range(bins):
-        table.hit_density[target, age] = table.hit_density[source, age]
-        table.return_soon[target, age] = table.return_soon[source, age]
-        table.return_later[target, age] = table.return_later[source, age]
+        inverse = 1 / survival[age]
+        table.return_soon[kind, age] = max(0.0, 1 - survival[np.uint64(table.bin_soon[age])] * inverse)
+        table.return_later[kind, age] = max(0.0, 1 - survival[np.uint64(table.bin_later[age])] * inverse)
 
 
 @inlined

@@ -12,7 +12,7 @@ import numpy as np
 
 from wk_env.observation import reuse_table
 from wk_env.observation.group import FeatureGroup, History, share
-from wk_env.observation.reuse_table import FAMILIES, KINDS_PER_FAMILY, age_bin
+from wk_env.observation.reuse_table import FAMILIES, KINDS_PER_FAMILY, age_bin, cell_of
 from wk_env.support.compiled import inlined
 
 _GAP_FACTOR = 3.2  # from one family's gaps to the next one's
@@ -54,29 +54,30 @@ def kind_after_visit(history: History, point: int) -> tuple[int, float]:
 @inlined
 def hit_density(history: History, point: int) -> float:
     """The hits that holding the point is expected to give for each visit that it is held, at best."""
-    own = history.points[point]
-    return history.episode.hit_density[own.kind, age_bin(history.episode.visits - own.last_visit)] * own.seen
+    episode, own = history.episode, history.points[point]
+    return episode.hit_density[cell_of(episode, own.kind, episode.visits - own.last_visit)] * np.float32(own.seen)
 
 
 def describe_point(history: History, server: int, point: int, request: int) -> tuple[Any, ...]:
     episode, own = history.episode, history.points[point]
-    cell, seen = (own.kind, age_bin(episode.visits - own.last_visit)), np.float32(own.seen)
-    density = hit_density(history, point) * len(history.servers)
-    wait = (episode.visits - own.last_visit) * seen
+    cell, seen = cell_of(episode, own.kind, episode.visits - own.last_visit), np.float32(own.seen)
+    density = episode.hit_density[cell] * seen * np.float32(len(history.servers))
+    age = episode.visits - own.last_visit
     return (
         share(density, 0.05),
         share(density, 0.5),
         episode.return_soon[cell] * seen,
         episode.return_later[cell] * seen,
         share(own.last_gap, len(history.servers)) if own.last_gap else seen,
-        share(wait, own.last_gap) if own.last_gap else np.float32(0),
+        share(age, own.last_gap) if own.last_gap else np.float32(0),
     )
 
 
 def describe_request(history: History, server: int, point: int, request: int) -> tuple[Any, ...]:
-    episode, kind = history.episode, kind_after_visit(history, request)[0]
-    density = episode.hit_density[kind, 0] * len(history.servers)
-    return share(density, 0.2), episode.return_later[kind, 0], share(episode.visits, 4 * len(history.servers))
+    episode = history.episode
+    cell = cell_of(episode, kind_after_visit(history, request)[0], 1)
+    density = episode.hit_density[cell] * len(history.servers)
+    return share(density, 0.2), episode.return_later[cell], share(episode.visits, 4 * len(history.servers))
 
 
 OF_POINT = FeatureGroup(
