@@ -7,9 +7,10 @@ import argparse
 import time
 
 import baselines
-from baselines.worst_case.attack import find_worst_sequences, is_deterministic
+from baselines.worst_case.attack import find_worst_sequences
 from eval.report.tables import Table
 from wk_env import InputError, UnsupportedError
+from wk_env.problem.policy import is_deterministic
 
 SETTINGS = (("1@10,1@1", 3), ("2@10,2@1", 5))
 LENGTH = 1500

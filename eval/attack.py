@@ -4,10 +4,11 @@ from functools import partial
 from pathlib import Path
 
 import baselines
-from baselines.worst_case.attack import UNUSED_SEEDS, adaptive_ratio, find_worst_sequences, is_deterministic, mean_cost
+from baselines.worst_case.attack import UNUSED_SEEDS, adaptive_ratio, find_worst_sequences, mean_cost
 from eval.report.numbers import amount, bound_above
 from eval.report.tables import Table
 from wk_env import Fleet, Instance, Policy, rollout
+from wk_env.problem.policy import is_deterministic
 from wk_env.support.errors import check_integer, check_number
 from wk_env.support.storage import refuse_existing
 from wk_programs.commandline import progress_bar, say

@@ -14,7 +14,7 @@ from wk_env import Instance, Policy
 from wk_env.support.storage import Format
 
 _FORMAT = Format("adversary pool", 1)
-_ROUNDS, _LENGTH, _EFFORT, _KEPT_PER_ATTACK, _RECENT = 60, 1500, 0.3, 4, 12
+_ROUNDS, _LENGTH, _EFFORT, _KEPT_PER_ATTACK, _RECENT = 60, 1500, 1, 4, 12
 
 
 class Attacker:

@@ -16,7 +16,8 @@ from wk_env.observation.observer import View
 _WIDTH, _SPREAD = 32, 0.03
 _STOCK_STEPS, _SCORING_PPO_STEPS, _SCORING_PPO_LEARNING_RATE = 300_000, 4_000_000, 0.002
 _ROWS = 600e6  # steps times the rows of an observation, which is what the recipe's time goes by
-_ADVERSARY_STEPS = 300_000_000
+_ADVERSARY_STEPS = 30_000_000
+_ADVERSARY_FEATURES = ("weight", "place", "rent")  # Hits, which cost an adversary nothing, change none of these.
 # From a good start, more passes over a few traces, or larger updates, only fit their accidents.
 _PASSES, _LEARNING_RATES = {"trained": 400, "random": 4000}, {"trained": 0.002, "random": 0.01}
 
@@ -51,7 +52,8 @@ def view_of(config: Config) -> View:
 
 def _features(config: Config, start: Weights | None) -> tuple[str, ...]:
     """By column, so that a run means the same whatever a later release adds to a group."""
-    chosen = choose_features(config.features or (start.features if start else None)).names
+    default = start.features if start else _ADVERSARY_FEATURES if config.adversary else None
+    chosen = choose_features(config.features or default).names
     if start is not None and (missing := [name for name in start.features if name not in chosen]):
         raise InputError(
             f"{start_name(config)} reads columns that --features leaves out, such as {missing[0]}. Add them, or give "

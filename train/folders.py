@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from baselines.learned.run_folder import POLICY_FILE, PRETRAINED, RUN_FILE, RUN_FORMAT
+from baselines.learned.run_folder import POLICY_FILE, PRETRAINED, RUN_FILE, RUN_FORMAT, SUMMARY_FILE
 from train.config import Config, from_version_1, is_stream, normalised
 from train.defaults import with_defaults
 from train.scenarios import checksum_of, load_scenarios
@@ -22,7 +22,7 @@ from wk_env.traces.options import ReadOptions
 from wk_programs.commandline import say
 from wk_programs.provenance import digest, versions
 
-CHECKPOINT_FILE, CURVE_FILE, SUMMARY_FILE, LOG_FOLDER = "checkpoint.npz", "curve.png", "summary.json", "tensorboard"
+CHECKPOINT_FILE, CURVE_FILE, LOG_FOLDER = "checkpoint.npz", "curve.png", "tensorboard"
 POOL_FILE, _CONFIG_FILE = "adversary.npz", "config.toml"
 
 

@@ -11,7 +11,7 @@ from stable_baselines3.common.logger import configure
 
 from baselines.learned.inference import LearnedPolicy
 from baselines.learned.network import export_weights
-from baselines.learned.run_folder import POLICY_FILE
+from baselines.learned.run_folder import POLICY_FILE, SUMMARY_FILE
 from train import folders
 from train.adversary import AgainstAdversary, Attacker
 from train.checkpoint import Progress, restore_checkpoint, rounds_done, save_checkpoint
@@ -84,7 +84,7 @@ def train_run(folder: Path, *, show_progress: bool = False) -> dict[str, Any]:
     summary = {"steps": progress.steps, "best_score": progress.best_score, "baselines": baseline_scores}
     summary |= {"seconds": progress.seconds, "history": progress.history, "kept": progress.kept}
     summary |= {"measure": validator.measure}
-    SUMMARY_FORMAT.write_json(folder / folders.SUMMARY_FILE, summary)
+    SUMMARY_FORMAT.write_json(folder / SUMMARY_FILE, summary)
     return summary
 
 

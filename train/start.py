@@ -14,7 +14,7 @@ START_FILE = "start.npz"
 
 def start_name(config: Config) -> str:
     """A path, the numbered name of a shipped policy, or "random"."""
-    start = config.start or ("pretrained" if config.algorithm == "recipe" else "random")
+    start = config.start or ("pretrained" if config.algorithm == "recipe" and not config.adversary else "random")
     if config.start is None and start == "pretrained" and config.features:
         shown = set(choose_features(config.features).names)
         start = start if shown >= set(load_weights(start).features) else "random"

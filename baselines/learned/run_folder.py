@@ -10,6 +10,7 @@ from wk_env.support.storage import Format, PathLike
 
 RUN_FORMAT = Format("run", 2)
 RUN_FILE, POLICY_FILE = "run.json", "policy.npz"
+SUMMARY_FILE = "summary.json"  # Training writes it last.
 
 PRETRAINED = ("pretrained-v1",)
 """The shipped policies. "pretrained" names the last."""

@@ -9,8 +9,10 @@ from torch import nn
 
 from baselines.training.probing import Comparisons, Forecasts
 
-_LARGEST_REGRET = 1000.0
-_SOON, _POWER = 0.5, 1.0  # in requests per server
+# In a large fleet, regrets are large because they are noisy. They must not outweigh the other fleets' for that.
+_LARGEST_REGRET, _LARGEST_MEAN_REGRET = 1000.0, 3.0
+_SOON = 0.5  # in requests per server
+_IMPORTANCE, _LARGE_FLEET = 16.0, 64
 _MOST_SAMPLES, _MOST_ROWS = 4000, 96_000
 _BATCH_SAMPLES, _BATCH_ROWS = 128, 3072
 
@@ -56,7 +58,7 @@ class Regrets(_Memory):
             return torch.zeros(())
         rows, pairs, weight = batch
         better, worse = actor(rows).gather(1, pairs.long()).T
-        return weight * nn.functional.softplus(worse - better).mean()
+        return min(weight, _LARGEST_MEAN_REGRET) * nn.functional.softplus(worse - better).mean()
 
 
 class Returns(_Memory):
@@ -68,14 +70,16 @@ class Returns(_Memory):
     def __init__(self, shape: tuple[int, int], lightest_rows: int, servers: int) -> None:
         super().__init__(shape, lightest_rows)
         self._soon = _SOON * servers
+        # Branches say less and less about the choice between light servers as the fleet grows, so this says more.
+        self._importance = _IMPORTANCE * min(servers, _LARGE_FLEET) / _LARGE_FLEET
 
     def add(self, forecasts: Forecasts) -> None:
-        soonness = (1 + forecasts.waits / self._soon) ** -_POWER
+        soonness = 1 / (1 + forecasts.waits / self._soon)
         totals = soonness.sum(axis=1)
         self._store(forecasts.rows, soonness / np.maximum(totals, 1e-30)[:, None], totals * forecasts.shares)
 
     def loss(self, actor: nn.Module, rng: np.random.Generator) -> torch.Tensor:
         if (batch := self._draw(rng)) is None:
             return torch.zeros(())
-        rows, shares, weight = batch
-        return weight * nn.functional.cross_entropy(-actor(rows)[:, -shares.shape[1] :], shares)
+        rows, shares, _ = batch
+        return self._importance * nn.functional.cross_entropy(-actor(rows)[:, -shares.shape[1] :], shares)

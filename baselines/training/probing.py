@@ -14,10 +14,11 @@ from wk_env.problem.dynamics import new_board
 from wk_env.support.compiled import fixed_types_for
 
 # So many of each for an instance, and more for a long one. The trunk costs as much as several branches.
-_COMPARISONS, _REQUESTS_PER_COMPARISON = 20, 1000
+_COMPARISONS, _REQUESTS_PER_COMPARISON = 20, 2000
 _FORECASTS, _REQUESTS_PER_FORECAST = 32, 100
 # In requests per server. A light server soon moves again, and following such a branch further only adds noise.
 _LIGHT_HORIZON, _HEAVY_HORIZON = 30, 60
+_LONGEST_FOR_SIZE = 10_000  # in requests
 _LEAST_HEAVY_HORIZON, _HORIZON_PER_WEIGHT = 1500, 200  # A point with 1% of the requests has time to repay its server.
 _TIMED_ONE_IN = 16
 
@@ -98,7 +99,11 @@ class Prober:
     def horizons(self, pairs: np.ndarray) -> np.ndarray:
         """For how many requests a branch between two rows is followed at most."""
         heavier, servers = self.row_weights[pairs].max(axis=-1), self.fleet.num_servers
-        payback = np.clip(_HORIZON_PER_WEIGHT * heavier, max(_LEAST_HEAVY_HORIZON, _HEAVY_HORIZON * servers), 2**31)
+        payback = np.clip(
+            _HORIZON_PER_WEIGHT * heavier,
+            max(_LEAST_HEAVY_HORIZON, min(_HEAVY_HORIZON * servers, _LONGEST_FOR_SIZE)),
+            2**31,
+        )
         return np.where(heavier == 1, _LIGHT_HORIZON * servers, payback).astype(np.int64)
 
     def _new_player(self, positions: np.ndarray, num_points: int) -> Player:

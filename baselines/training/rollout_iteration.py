@@ -32,8 +32,8 @@ from wk_env.support.errors import check_number
 LEARNING_RATES = {"trained": 0.002, "random": 0.01}
 """By how the network starts. From a good start, larger updates only fit the accidents of the data."""
 
-_LARGEST_GRADIENT, _FORECAST_WEIGHT = 3.0, 1.5
-_TIMESTEPS_PER_GRADIENT_STEP, _MOST_GRADIENT_STEPS, _FLEETS_PER_STEP = 30_000, 8, 4
+_LARGEST_GRADIENT = 10.0
+_TIMESTEPS_PER_GRADIENT_STEP, _MOST_GRADIENT_STEPS, _FLEETS_PER_STEP = 15_000, 8, 4
 
 
 class RolloutPolicyIteration(BaseAlgorithm):
@@ -198,7 +198,7 @@ class RolloutPolicyIteration(BaseAlgorithm):
         actor = self.policy.mlp_extractor.actor
         with self._shaken(source):
             regret, forecast = source.regrets.loss(actor, self._rng), source.returns.loss(actor, self._rng)
-            if (loss := regret + _FORECAST_WEIGHT * forecast).requires_grad:
+            if (loss := regret + forecast).requires_grad:
                 loss.backward()
         self.logger.record_mean("train/regret_loss", regret.item())
         self.logger.record_mean("train/forecast_loss", forecast.item())

@@ -21,6 +21,7 @@ from baselines.worst_case.running_optimum import optimum_of, prefix_optima, upda
 from baselines.worst_case.uncovered import Play, classic_adversaries, play_against, point_counts
 from wk_env import Fleet, Instance, Policy, rollout
 from wk_env.problem.fleet import Augmentation
+from wk_env.problem.policy import is_deterministic
 from wk_env.support.errors import check_integer, check_number
 
 Stage = Callable[[], None]
@@ -93,10 +94,6 @@ def adaptive_ratio(policy: Policy, base_fleet: Fleet, augmentation: Augmentation
 
     classics = classic_adversaries(base_fleet, fleet, points)
     return float(ratios(classics[[ratios(classics, _SEARCH_SEEDS).argmax()]], UNUSED_SEEDS)[0])
-
-
-def is_deterministic(policy: Policy) -> bool:
-    return bool(getattr(policy, "deterministic", False))
 
 
 def mean_cost(policy: Policy, instance: Instance, augmentation: Augmentation, seeds: range) -> float:

@@ -7,16 +7,16 @@ from pathlib import Path
 from typing import NamedTuple
 
 import baselines
-from baselines.learned.run_folder import POLICY_FILE, RUN_FILE
+from baselines.learned.run_folder import POLICY_FILE, RUN_FILE, SUMMARY_FILE
 from baselines.registry import resolve, without_prefixes
 from baselines.user_code import file_of_source, is_user_code
 from eval.comparison.files_read import files_read
 from eval.comparison.fingerprints import HashedFile, file_of_module, hashed, require_unchanged
 from wk_env import InputError, Policy
+from wk_env.problem.policy import is_deterministic
 from wk_programs.commandline import one_line
 
 _ALL_BUILT_IN = "baselines"
-_SUMMARY_FILE = "summary.json"  # Training writes it last.
 
 
 @dataclass(frozen=True)
@@ -88,9 +88,9 @@ def _inspect(entry: _Entry, shared_modules: set[str]) -> Contender:
         resolved=entry.resolved,
         portable=_absolute(entry.resolved),
         files=tuple(map(hashed, sorted(paths))),
-        deterministic=bool(getattr(policy, "deterministic", False)),
+        deterministic=is_deterministic(policy),
         optional=entry.optional,
-        is_unfinished_run=any((run / RUN_FILE).exists() and not (run / _SUMMARY_FILE).exists() for run in runs),
+        is_unfinished_run=any((run / RUN_FILE).exists() and not (run / SUMMARY_FILE).exists() for run in runs),
     )
 
 

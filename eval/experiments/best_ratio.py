@@ -93,7 +93,7 @@ def _points_table(texts: tuple[str, ...]) -> Table:
 def _figure(grids: dict[Fleet, Grid]) -> Figure:
     columns = min(len(grids), 3)
     rows = math.ceil(len(grids) / columns)
-    figure = Figure((7, 0.8 + 2.4 * rows))
+    figure = Figure((5.2, 1.2 + 2.4 * rows))
     for place, (base, grid) in enumerate(grids.items(), 1):
         axes = figure.add_subplot(rows, columns, place)
         for added in range(_PAPER_FACTOR):
@@ -104,7 +104,7 @@ def _figure(grids: dict[Fleet, Grid]) -> Figure:
         axes.set(title=f"base fleet {base}", xlabel="light servers", ylabel="best ratio")
         axes.set_ylim(1, 1.08 * float(max(filter(None, grid.values()))))
         axes.xaxis.set_major_locator(MaxNLocator(integer=True))
-    figure.legend(loc="outside right upper", title="heavy servers")
+    figure.legend(loc="outside lower center", ncols=4, title="heavy servers")
     return figure
 
 

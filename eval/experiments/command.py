@@ -17,6 +17,15 @@ from wk_programs.locking import locked
 from wk_programs.plotting import style
 
 _FORMAT = Format("experiments", 1)
+_OPENING = Section(
+    "What this is",
+    [
+        "Each section takes one result of Gupta, Kumar and Panigrahi (arXiv 2307.11913) on the weighted k-server "
+        "problem, and puts what it proves beside measurements. The last two probe questions that it leaves open.",
+        "A fleet such as 2@10,2@1 has two servers of weight 10 and two of weight 1. ℓ is the number of distinct "
+        "weights, and LP is the value of the paper's linear program, which is a lower bound on the optimum.",
+    ],
+)
 
 
 def reproduce(out: Path, *, quick: bool, seed: int, overwrite: bool) -> None:
@@ -35,7 +44,7 @@ def _measure_and_write(out: Path, quick: bool, seed: int) -> None:
     tables = [table for section in sections for table in section.tables]
     content = {table.title: {"header": table.header, "rows": table.rows} for table in tables}
     _FORMAT.write_json(out / "experiments.json", {"seed": seed, "quick": quick, "tables": content})
-    write_page(out, "The paper's theorems beside measurements", sections)
+    write_page(out, "The paper's theorems beside measurements", [_OPENING, *sections])
     for table in tables:
         table.print()
     say(f"\n{sections[-1].paragraphs[0]}\n\nReport: {out / 'report.html'}")

@@ -8,9 +8,9 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from baselines import estimate_optimum, exact_optimum
+from baselines.worst_case.local_search import climb
 from eval.report.page import Section
 from eval.report.tables import Table
-from eval.search import climb
 from wk_env import Fleet, Instance
 
 _SETTINGS = (("1@2,1@1", 6), ("1@4,1@1", 5), ("1@8,1@1", 6), ("2@4,1@1", 8), ("1@4,1@2,1@1", 11))
@@ -94,12 +94,12 @@ def _lp(fleet: Fleet, requests: np.ndarray) -> float:
 
 
 def _draw(fleets: list[str], found: list[_Ratios]) -> Figure:
-    figure = Figure((8, 3.2))
+    figure = Figure((5.2, 4.2))
     axes, places = figure.subplots(), np.arange(len(fleets))
     for index, (name, ratios) in enumerate(zip(_COLUMNS, np.transpose(found), strict=True)):
         axes.bar(places + 0.2 * index - 0.3, ratios, 0.2, label=name)
     axes.axhline(1, color="black", linestyle="--", linewidth=1, label="conjectured at most 1")
     axes.set_xticks(places, fleets)
     axes.set(xlabel="base fleet", ylabel="largest ratio found")
-    figure.legend(loc="outside right upper")
+    figure.legend(loc="outside lower center", ncols=2)
     return figure

@@ -26,7 +26,7 @@ def cover_separation(quick: bool, seed: int) -> Section:
         for heavy in (cover, cover - 1)
     )
     at_most, at_least = [(cover + edges) * weight for weight in weights], [weight**2 for weight in weights]
-    figure = Figure((7, 3.6))
+    figure = Figure((5.2, 4.2))
     axes = figure.subplots()
     axes.loglog(weights, uncovered, "o-", color="C1", label="no cover: exact optimum")
     axes.loglog(weights, at_least, "--", color="C1", label="proven at least W²")
@@ -35,7 +35,7 @@ def cover_separation(quick: bool, seed: int) -> Section:
     axes.set(xlabel="heavy weight W", ylabel="cost")
     plain_log_ticks(axes.xaxis)
     plain_log_ticks(axes.yaxis)
-    figure.legend(loc="outside right upper")
+    figure.legend(loc="outside lower center", ncols=2)
     rows = [list(map(amount, row)) for row in zip(weights, covered, at_most, uncovered, at_least, strict=True)]
     header = ["W", "cover: exact optimum", "proven at most", "no cover: exact optimum", "proven at least"]
     text = (
@@ -56,7 +56,7 @@ class _Gap(NamedTuple):
 
 def integrality_gap(quick: bool, seed: int) -> Section:
     scales = [4, 8, 16] if quick else [4, 8, 16, 24, 32, 48]
-    figure, rows = Figure((7, 3.6)), []
+    figure, rows = Figure((5.2, 4.2)), []
     axes = figure.subplots()
     for shrink, augmentation in ((2, "1"), (3, "4/3")):
         gaps = [_measure_gap(shrink, scale) for scale in scales]
@@ -67,7 +67,7 @@ def integrality_gap(quick: bool, seed: int) -> Section:
             rows.append([augmentation, str(gap.fleet), *costs, *ratios])
     axes.plot(scales, [gap.doubled / gap.fractional for gap in gaps], "s--", label="augmentation ℓ = 2, at most")
     axes.set(xlabel="M", ylabel="optimum / fractional cost", xticks=scales)
-    figure.legend(loc="outside right upper")
+    figure.legend(loc="outside lower center", ncols=2)
     text = (
         "The recursive instance with ℓ = 2 classes has 2C points and the base fleet C@M,1@1. The theorem allows "
         "2 - 2/C times these servers, which is 1 for C = 2 and 4/3 for C = 3. The exact optimum with those servers is "

@@ -32,7 +32,7 @@ def offline_rounding(quick: bool, seed: int) -> Section:
             runs = [round_in_two_stages(instance, visits, relaxation, "lp", epsilon) for epsilon in _EPSILONS]
             costs.append([run.cost / run.fractional_cost for run in runs])
             servers.append([max(run.servers_used / visits.counts) / len(visits.counts) for run in runs])
-    figure, header, columns = Figure((8, 3.4)), ["ε"], [_EPSILONS]
+    figure, header, columns = Figure((5.2, 4.2)), ["ε"], [_EPSILONS]
     panels = (("cost / LP", costs, 4 / _EPSILONS + 1), ("servers / (ℓ k_j)", servers, 2 * (1 + _EPSILONS)))
     for axes, (name, measured, proven) in zip(figure.subplots(1, 2), panels, strict=True):
         axes.semilogy(_EPSILONS, np.transpose(measured), color="0.75", linewidth=0.7)[0].set_label("one instance")
@@ -42,7 +42,7 @@ def offline_rounding(quick: bool, seed: int) -> Section:
         plain_log_ticks(axes.yaxis)
         header += [f"{name}: mean", "largest", "proven at most"]
         columns += [np.mean(measured, axis=0), np.max(measured, axis=0), proven]
-    figure.legend(*axes.get_legend_handles_labels(), loc="outside right upper")
+    figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=2)
     rows = [[f"{value:.3f}" for value in row] for row in zip(*columns, strict=True)]
     spread = np.max(costs, axis=1) / np.min(costs, axis=1)
     result = (

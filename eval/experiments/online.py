@@ -33,14 +33,14 @@ def online_ratio(quick: bool, seed: int) -> Section:
         workloads = [kind(length=length, points=points) for kind in (Cyclic, Uniform, Zipf) for points in sizes]
         found = np.array([ratios(workload.instance(fleet, seed)) for workload in workloads])
         measured.append((found[:, 0].max(), found[:, 1].max(), found[found[:, 0].argmax(), 2]))
-    figure = Figure((7, 3.6))
+    figure = Figure((5.2, 4.2))
     axes = figure.subplots()
     names = ("primal-dual", "its fractional solution", "proven at most")
     for values, name, line in zip(np.transpose(measured), names, ("o-", "s-", "--"), strict=True):
         axes.semilogy(classes, values, line, label=name)
     axes.set(xlabel="classes ℓ", ylabel="cost / lower bound", xticks=classes)
     plain_log_ticks(axes.yaxis)
-    figure.legend(loc="outside right upper")
+    figure.legend(loc="outside lower center", ncols=2)
     rows = [[str(count), *(f"{value:,.3f}" for value in row)] for count, row in zip(classes, measured, strict=True)]
     text = (
         "One server each of weights 1, 3, 9, ..., with 2ℓ-fold augmentation. Each point is the worst of nine cyclic, "

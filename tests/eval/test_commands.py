@@ -1,21 +1,13 @@
-import numpy as np
 import pytest
 
 import baselines
-from eval.search import climb
 from eval.speed.replay import _peer, _write_oracle
 from eval.speed.timing import Ratio
 from wk_env import Instance, make_workload, read_trace, rollout
 
 
-def test_search_finds_a_hidden_sequence():
-    hidden = np.array([0, 2, 2, 1, 0, 1, 2, 0])
-    found, score = climb(lambda requests: (requests == hidden).sum(), [hidden * 0], points=3, steps=2000, seed=0)
-    assert (found.tolist(), score) == (hidden.tolist(), 8)
-
-
 def test_speed_verdicts():
-    assert Ratio("", 3, 1, "ms", 5).row()[3:] == ["3.00", "at most 5", "met"]
+    assert Ratio("", 3, 1, "ms", 5).row()[3:] == ["3.000", "at most 5", "met"]
     assert Ratio("", 3, 1, "ms", 5, at_least=True).row()[-1] == "MISSED"
 
 

@@ -16,6 +16,7 @@ from wk_env.observation.group import FeatureGroup, History
 from wk_env.observation.groups import BUILT_IN
 from wk_env.support.compiled import INLINED, NO_ALLOCATION, inlined
 from wk_env.support.errors import InputError
+from wk_env.support.link_only import DistinctArraysPipeline
 from wk_env.support.simd import store
 
 _UPDATE = """
@@ -26,9 +27,13 @@ def update(history, point, missed):
 _DESCRIBE = """
 def describe(history, shown, positions, request, picked, scratch, rows):
     {once}
-    for index in range(len(shown)):
-        server = shown[index]
-        point, row = positions[np.uint64(server)], scratch if len(picked) else rows[index]
+    for index in range(0 if len(picked) else len(shown)):
+        server, row = shown[index], rows[index]
+        point = positions[np.uint64(server)]
+        {stores}
+    for index in range(len(shown) if len(picked) else 0):
+        server, row = shown[index], scratch
+        point = positions[np.uint64(server)]
         {stores}
         for column in range(len(picked)):
             rows[index, column] = scratch[np.uint64(picked[column])]
@@ -105,22 +110,19 @@ def _in_unit_range(values: tuple[Any, ...]) -> bool:
     return all(0 <= value <= 1 for value in values)
 
 
-_OPTIONS: dict[str, Any] = {"jit_options": INLINED, "strict": False}
-
-
-@overload(_in_unit_range, **_OPTIONS)
+@overload(_in_unit_range, jit_options=INLINED, strict=False)
 def _compiled_in_unit_range(values: Any) -> Any:
     if len(values) == 0:
         return lambda values: True
     return lambda values: 0 <= values[0] <= 1 and _in_unit_range(values[1:])
 
 
-@overload(update_groups, **_OPTIONS)
+@overload(update_groups, jit_options=INLINED, strict=False)
 def _compiled_update(history: Any, point: Any, missed: Any) -> Any:
     return _functions_for(_episode_fields(history))["update"]
 
 
-@overload(describe_servers, **_OPTIONS)
+@overload(describe_servers, jit_options=INLINED | {"pipeline_class": DistinctArraysPipeline}, strict=False)
 def _compiled_describe(
     history: Any, shown: Any, positions: Any, request: Any, picked: Any, scratch: Any, rows: Any
 ) -> Any:

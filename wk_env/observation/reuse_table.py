@@ -22,7 +22,7 @@ from wk_env.support.compiled import as_int, inlined, subroutine
 FAMILIES, KINDS_PER_FAMILY = 12, 10
 _KINDS = FAMILIES * KINDS_PER_FAMILY
 _MEMORY, _MEMORY_PER_AGE = 30_000, 8  # in visits
-_LONGEST_PAUSE = 512  # visits between two rebuilds of the table
+_PAUSE, _LONGEST_PAUSE = 512, 2048  # visits between two rebuilds of the table, in a medium and a very long episode
 # Where nothing is known, points are assumed to return. That keeps old points long enough to discover a large loop.
 _PRIOR_HAZARD, _PRIOR_WAITS, _WAITS_FROM_ALL, _WAITS_FROM_FAMILY = 0.15, 10, 10, 20
 _LARGEST_HAZARD, _BINS_AHEAD = np.float32(0.95), 8
@@ -110,7 +110,7 @@ def begin_wait(table: Any, kind: int, servers: int) -> None:
 
 @subroutine
 def _rebuild(table: Any, now: int, servers: int) -> None:
-    table.next_rebuild = now + min(10 + now // 10, _LONGEST_PAUSE)
+    table.next_rebuild = now + min(10 + now // 10, max(_PAUSE, min(now // 256, _LONGEST_PAUSE)))
     bins = min(_BINS, age_bin(table.next_rebuild) + _BINS_AHEAD)  # No wait is older yet.
     for age in range(bins):
         table.kept[age] = math.exp((table.last_rebuild - now) / max(_MEMORY, _MEMORY_PER_AGE * EDGES[age]))

@@ -16,6 +16,14 @@ class LinkOnlyPipeline(Compiler):
         return super().compile_extra(function)
 
 
+class DistinctArraysPipeline(LinkOnlyPipeline):
+    """For a function whose arrays never overlap. LLVM can then keep values in registers across its writes."""
+
+    def compile_extra(self, function: Any) -> Any:
+        self.state.flags.noalias = True
+        return super().compile_extra(function)
+
+
 class _LinkOnlyLibrary(JITCodeLibrary):
     def _optimize_final_module(self) -> None:
         pass

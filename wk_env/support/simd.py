@@ -197,7 +197,7 @@ def count_near(values: np.ndarray, centre: np.float32, factor: np.float32) -> in
 
 
 def prefetch(array: np.ndarray, index: Any) -> None:
-    """Start to load `array.flat[index]` into the processor's cache, without waiting for it. No result depends on this."""
+    """Start to load `array.flat[index]` into the processor's cache, and go on. No result depends on this."""
 
 
 @numba.extending.type_callable(prefetch)

@@ -145,11 +145,11 @@ class Broad(Workload):
         check_size("points", 2000 * check_integer("servers", self.servers))
 
     def sample(self, rng: np.random.Generator) -> np.ndarray:
-        if rng.random() < (0.6 if self.servers < 24 else 0.4 if self.servers < 400 else 0.15):
-            return Assorted(servers=self.servers if 40 <= self.servers < 400 else 0).sample(rng)
-        if self.servers < 50 and rng.random() < 0.2:  # A policy must not count on a long future.
-            length, points = int(between(rng, 100, 1500)), 2 + int(self.servers * between(rng, 2, 20))
+        if self.servers < 50 and rng.random() < 0.25:  # A policy must not count on a long future.
+            length, points = int(between(rng, 80, 1000)), 2 + int(self.servers * between(rng, 2, 12))
             return Zipf(length=length, points=points, exponent=between(rng, 0.6, 1.4)).sample(rng)
+        if rng.random() < (0.65 if self.servers < 24 else 0.35 if self.servers < 400 else 0.15):
+            return Assorted(servers=self.servers if 40 <= self.servers < 400 else 0).sample(rng)
         size = 1 + int(self.servers * between(rng, 0.7, 1.5 if rng.random() < 0.6 else 16))
         return Programs(length=int(np.clip(size * between(rng, 5, 200), 300, 50_000)), size=size).sample(rng)
 
