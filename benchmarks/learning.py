@@ -1,125 +1,124 @@
-"""Train three seeds for each learning target, for pretraining and for each ablation, and test them.
+"""Train the policies of docs/results.md, and measure them beside the built-in ones.
 
-    python benchmarks/learning.py TRACES OUT [targets] [pretrained] [ablation]
+    python -m benchmarks.learning TRACES OUT [PART ...]
 
-TRACES holds brightkite/ and citibike/. Runs that OUT already has are resumed or reused. Allow an hour on two cores.
+TRACES holds brightkite/, citibike/ and systems/. The parts are in PARTS, and all run by default. Each writes its exact
+costs to OUT/PART.csv. Runs that OUT already has are resumed or reused. `benchmarks.results` then makes the tables.
 """
 
-import json
+import contextlib
+import csv
 import statistics
-import subprocess
 import sys
 from itertools import product
 from pathlib import Path
 
+import numpy as np
+
 import baselines
-from eval.report.tables import Table
-from train.config import Config, gather_settings
-from train.scenarios import load_scenarios
-from train.validation import Validator
-from wk_env import Instance, UnsupportedError, read_trace, rollout
+from train.cli import main as wk_train
+from wk_env import Instance, UnsupportedError, make_workload, read_trace, rollout
+from wk_env.problem.policy import is_deterministic
 from wk_env.traces import find_traces
 
-BRIGHTKITE, CITIBIKE = ("brightkite/train", "brightkite/test"), ("citibike/2017-01.txt", "citibike/2017-02.txt")
-TARGETS = {
-    "brightkite-1": (BRIGHTKITE, "2@10,2@1", "1"),
-    "brightkite-4": (BRIGHTKITE, "2@10,2@1", "4"),
-    "brightkite-paging": (BRIGHTKITE, "10@1", "1"),
-    "citibike-paging": (CITIBIKE, "100@1", "1"),
-}
-EARLIER_STAGES = "start = 'random'\nimitation_steps = 200_000\n"
-ABLATIONS = {  # of brightkite-1
-    "no noise on the weights": "spread = 0",
-    "random start": "start = 'random'",
-    "random start, imitation, PPO, branching": EARLIER_STAGES + "ppo_steps = 300_000",
-    "random start, imitation, PPO": EARLIER_STAGES + "ppo_steps = 300_000\nsteps = 0",
-    "random start, imitation": EARLIER_STAGES + "steps = 0",
-    "stock PPO": "algorithm = 'ppo'",
-}
-PRETRAINING = Path(__file__).parents[1] / "configs" / "pretrained.toml"
-PRETRAINED_FLEETS = ("2@10,2@1", "1@25,2@5,2@1", "4@3,4@1", "50@10,50@1", "10@25,20@5,20@1")
+COLUMNS = ("part", "data", "base_fleet", "augmentation", "policy", "cost", "lower", "upper")
+SEEDS = range(3)
+BUILT_IN = [name for name in baselines.POLICIES if name not in ("pretrained", "work-function")]
+PPO = ("--algorithm", "ppo", "--network", "scoring")
 
 
 def load(path, fleet):
     return [Instance(read_trace(file), fleet) for file in find_traces([path])]
 
 
-def total_cost(name, instances, augmentation):
-    policy = baselines.make(name)
-    seeds = range(1 if getattr(policy, "deterministic", False) else 3)
-    return statistics.fmean(sum(rollout(policy, each, augmentation, seed).cost for each in instances) for seed in seeds)
+def measure(data, instances, augmentation, policies, *, bracket=True):
+    """Rows of total costs. A randomised policy's is the mean of three seeds, which differ between the instances."""
+    estimates = [baselines.estimate_optimum(each) for each in instances if bracket]
+    bounds = [sum(getattr(each, end) for each in estimates) if bracket else "" for end in ("lower", "upper")]
+    for name, description in policies.items():
+        policy = baselines.make(description)
+        with contextlib.suppress(UnsupportedError):
+            cost = statistics.fmean(
+                sum(rollout(policy, each, augmentation, len(SEEDS) * i + seed).cost for i, each in enumerate(instances))
+                for seed in SEEDS[: 1 if is_deterministic(policy) else None]
+            )
+            yield data, str(instances[0].fleet), augmentation, name, cost, *bounds
 
 
-def best_rival(instances, augmentation):
-    costs = {}
-    for name in set(baselines.POLICIES) - {"pretrained"}:
+def trained(name, out, *flags):
+    with contextlib.redirect_stdout(sys.stderr):
         try:
-            costs[name] = total_cost(name, instances, augmentation)
-        except UnsupportedError:
-            continue
-    name = min(sorted(costs), key=costs.get)
-    return f"{name} {costs[name]:,.0f}"
+            wk_train([*map(str, flags), "--seeds", str(len(SEEDS)), "--resume", "--out", str(out)])
+        except SystemExit as end:
+            if end.code:
+                raise
+    return {f"{name}, seed {seed}": out / f"seed-{seed}" for seed in SEEDS}
 
 
-def train_seeds(out, *flags):
-    command = [sys.executable, "-m", "train", *flags, "--seeds", "3", "--jobs", "2", "--resume", "--out", out]
-    subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
-    return sorted(out.glob("seed-*"))
+def named(names=BUILT_IN):
+    return {name: name for name in names}
 
 
-def each_and_median(costs):
-    return [" / ".join(f"{cost:,.0f}" for cost in costs), f"{statistics.median(costs):,.0f}"]
+def brightkite(traces, out, name="wk-train", flags=(), rivals=BUILT_IN):
+    for augmentation in ("1", "4"):
+        task = ("--fleet", "2@10,2@1", "--augmentation", augmentation, "--trace", traces / "brightkite/train")
+        runs = trained(name, out / f"brightkite-{name}-{augmentation}", *task, *flags)
+        yield from measure(
+            "brightkite/test", load(traces / "brightkite/test", "2@10,2@1"), augmentation, runs | named(rivals)
+        )
 
 
-def train_and_test(traces, out, target, settings=""):
-    (training, test), fleet, augmentation = TARGETS[target]
-    out.parent.mkdir(parents=True, exist_ok=True)
-    out.with_suffix(".toml").write_text(settings)
-    task = ("--fleet", fleet, "--augmentation", augmentation, "--trace", traces / training)
-    runs, instances = train_seeds(out, *task, "--config", out.with_suffix(".toml")), load(traces / test, fleet)
-    costs = [total_cost(run, instances, augmentation) for run in runs]
-    summaries = [json.loads((run / "summary.json").read_text()) for run in runs]
-    lower = sum(baselines.estimate_optimum(each).lower for each in instances)
-    return instances, [
-        *each_and_median(costs),
-        f"{statistics.median(costs) / lower:.3f}",
-        f"{statistics.median(each['best_score'] for each in summaries):.3f}",
-        f"{max(each['seconds']['total'] for each in summaries):.0f}",
-    ]
+def ppo(traces, out):
+    return brightkite(traces, out, "ppo", PPO, rivals=())
 
 
-def synthetic_scores(runs):
-    """Validation scores on 90 instances for each fleet. A run's own two are too few to tell good policies apart."""
-    config = Config(**gather_settings(PRETRAINING, {"pool": 10, "validation": 0.9}))
-    validator = Validator(load_scenarios(config))
-    return [validator.score(baselines.make(run)) for run in runs]
+def systems(traces, out):
+    for file in find_traces([traces / "systems"]):
+        for fleet in ("32@1", "256@1", "1000@1"):
+            yield from measure(file.stem, load(file, fleet), "1", named())
+
+
+def weighted(traces, out):
+    for file, fleet in product(find_traces([traces / "systems"]), ("16@10,16@1", "64@5,64@1", "8@25,16@5,32@1")):
+        yield from measure(file.stem, load(file, fleet), "1", named(), bracket=False)
+
+
+def paper_fleet(traces, out):
+    """The paper's policy needs twice the servers, so here every policy has them."""
+    for file in find_traces([traces / "systems"]):
+        yield from measure(file.stem, load(file, "128@1"), "paper", named())
+
+
+def halves(traces, out):
+    for file in find_traces([traces / "systems"]):
+        first, second = np.array_split(read_trace(file), 2)
+        flags = ("--fleet", "256@1", "--augmentation", 1, "--trace", file, "--limit", len(first))
+        runs = trained("wk-train", out / f"half-{file.stem}", *flags)
+        yield from measure(file.stem, [Instance(second, "256@1")], "1", runs | named())
+
+
+def transfer(traces, out):
+    fleets = ("2@10,2@1", "1@25,2@5,2@1", "4@3,4@1", "50@10,50@1", "10@25,20@5,20@1")
+    for data, fleet, augmentation in product(("brightkite/test", "citibike/2017-02.txt"), fleets, ("1", "paper")):
+        yield from measure(data, load(traces / data, fleet), augmentation, named(), bracket=False)
+
+
+def short(traces, out):
+    instances = [make_workload("zipf:length=300").instance(seed=seed) for seed in range(100)]
+    for augmentation in ("1", "paper"):
+        yield from measure("zipf:length=300", instances, augmentation, named(), bracket=False)
+
+
+PARTS = {part.__name__: part for part in (brightkite, ppo, systems, weighted, paper_fleet, halves, transfer, short)}
 
 
 def main(traces, out, parts):
-    header = ["test cost of each seed", "median", "median / lower bound", "validation", "seconds"]
-    if "targets" in parts:
-        rows = []
-        for name, (_, fleet, augmentation) in TARGETS.items():
-            instances, cells = train_and_test(traces, out / name, name)
-            rows.append([name, fleet, augmentation, *cells, best_rival(instances, augmentation)])
-        print(Table("Targets", ["data", "fleet", "augmentation", *header, "best other"], rows, 2).markdown())
-    if "pretrained" in parts:
-        rows, runs = [], train_seeds(out / "pretraining", "--config", PRETRAINING)
-        print("Synthetic validation score of each seed:", *(f"{score:.4f}" for score in synthetic_scores(runs)))
-        for (_, test), fleet, augmentation in product((BRIGHTKITE, CITIBIKE), PRETRAINED_FLEETS, ("1", "paper")):
-            instances = load(traces / test, fleet)
-            shipped, *costs = (total_cost(name, instances, augmentation) for name in ("pretrained", *runs))
-            rival = best_rival(instances, augmentation)
-            rows.append([test, fleet, augmentation, f"{shipped:,.0f}", *each_and_median(costs), rival])
-        columns = ["data", "fleet", "augmentation", "shipped", *header[:2], "best other"]
-        print(Table("Pretrained", columns, rows, 3).markdown())
-    if "ablation" in parts:
-        rows = [
-            [name, *train_and_test(traces, out / f"ablation-{index}", "brightkite-1", settings)[1]]
-            for index, (name, settings) in enumerate(ABLATIONS.items())
-        ]
-        print(Table("Ablation", ["variant", *header], rows).markdown())
+    out.mkdir(parents=True, exist_ok=True)
+    for part in parts:
+        rows = [(part, *row) for row in PARTS[part](traces, out)]
+        with (out / f"{part}.csv").open("w", newline="") as file:
+            csv.writer(file, lineterminator="\n").writerows([COLUMNS, *rows])
 
 
 if __name__ == "__main__":
-    main(Path(sys.argv[1]), Path(sys.argv[2]), sys.argv[3:] or ["targets", "pretrained", "ablation"])
+    main(Path(sys.argv[1]), Path(sys.argv[2]), sys.argv[3:] or PARTS)

@@ -14,7 +14,8 @@ from train.stopwatch import Timed
 
 _ROWS_PER_STEP, _MOST_ENVS, _ROLLOUT_STEPS, _MINIBATCHES, _ROUNDS = 1024, 64, 128, 8, 20
 # A heavy move pays back over hundreds of requests. With a discount of 0.99, PPO learns never to make one.
-_SETTINGS: dict[str, Any] = {"gamma": 0.995, "gae_lambda": 0.95, "n_epochs": 2, "max_grad_norm": 5.0, "device": "cpu"}
+_SETTINGS: dict[str, Any] = {"gamma": 0.999, "gae_lambda": 0.97, "n_epochs": 2, "max_grad_norm": 5.0, "device": "cpu"}
+_FIRST_ENTROPY_BONUS = 0.04  # Without it, the policy stops trying heavy moves before it can tell where they pay.
 _LIGHT_MOVE, _LARGEST_REWARD = 0.1, 100.0
 
 
@@ -54,6 +55,7 @@ class ScoringPPO:
     def train(self, round: Round, steps_so_far: int) -> int:
         for model in self._models * (round.steps // self._steps_per_turn):
             model.lr_schedule = lambda _: self._first_rate * (1 - round.progress)
+            model.ent_coef = _FIRST_ENTROPY_BONUS * (1 - round.progress)
             model.learn(model.n_envs * _ROLLOUT_STEPS, reset_num_timesteps=False, log_interval=None)  # type: ignore[arg-type]
         return steps_so_far + round.steps
 

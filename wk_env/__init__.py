@@ -38,7 +38,7 @@ __all__ = [
     "register_features",
     "rollout",
 ]
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 # These modules load Numba, which `--help` should not wait for, so each is imported when a name in it is first used.
 _LAZY = {

@@ -79,7 +79,8 @@ class ServerScoringPolicy(ActorCriticPolicy):
         if not deterministic:
             return super()._predict(observation, deterministic)
         # In double precision and with a rule for ties, so that the exported weights decide alike.
-        scores = self.mlp_extractor.forward_actor(observation.double())
+        device = "cpu" if observation.device.type == "mps" else observation.device  # MPS has no double precision.
+        scores = self.mlp_extractor.forward_actor(observation.to(device).double())
         return (scores >= scores.amax(dim=1, keepdim=True) - TIE).int().argmax(dim=1)
 
     def _get_constructor_parameters(self) -> dict[str, Any]:
@@ -98,7 +99,8 @@ class _Scorer(nn.Module):
         """From (batch, servers, columns) to (batch, servers), in the precision of `rows`."""
 
         def apply(layer: nn.Linear, inputs: torch.Tensor) -> torch.Tensor:
-            return nn.functional.linear(inputs, layer.weight.to(rows.dtype), layer.bias.to(rows.dtype))
+            weight, bias = (each.to(rows.device).to(rows.dtype) for each in (layer.weight, layer.bias))
+            return nn.functional.linear(inputs, weight, bias)
 
         encoded = apply(self.encode, (rows - _CENTRE) * _GAIN).relu()
         pooled = torch.cat([encoded.mean(dim=1), encoded.amax(dim=1)], dim=1)
