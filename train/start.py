@@ -1,5 +1,6 @@
 """The weights that a run starts from. A run keeps a copy, so it can resume whatever becomes of the original."""
 
+import math
 from pathlib import Path
 
 from baselines.learned.run_folder import PRETRAINED, load_weights
@@ -40,7 +41,7 @@ def starting_weights(config: Config) -> Weights | None:
             f"{name} has a {weights.architecture!r} network. This run trains a {allowed[0]!r} network, so it cannot "
             "start from it."
         )
-    if weights.architecture == "scoring" and config.width not in (None, width := _width(weights)):
+    if weights.architecture == "scoring" and (config.width or math.inf) < (width := _width(weights)):
         raise InputError(f'{name} has width {width}. Width {config.width} needs start = "random".')
     return weights
 

@@ -131,10 +131,7 @@ class _ActorAndCritic(nn.Module):
 def export_weights(policy: BasePolicy, fleet: Fleet | None = None) -> Weights:
     """The weights of a `ServerScoringPolicy`, or of a stock `MlpPolicy` of PPO, A2C or DQN that plays `fleet`."""
     architecture, linears = _acting_layers(policy)
-    layers = [
-        Layer(each.weight.detach().cpu().double().numpy().T.copy(), each.bias.detach().cpu().double().numpy())
-        for each in linears
-    ]
+    layers = _layers_of(linears)
     if architecture == "scoring":  # The centring of the features is folded into the first layer.
         weight = layers[0].weight * _GAIN
         layers[0], fleet = Layer(weight, layers[0].bias - _CENTRE * weight.sum(axis=0)), None
@@ -172,7 +169,7 @@ def load_model(source: PathLike, env: Any) -> PPO | DQN:
 def import_weights(policy: BasePolicy, weights: Weights) -> None:
     """The inverse of `export_weights`, for a policy of the same architecture and sizes.
 
-    A scoring policy may have more columns than the weights read. It then ignores those until it is trained.
+    A scoring policy may have more columns and more units than the weights. It ignores those until it is trained.
     """
     layers, view = list(weights.layers), view_of(policy)
     if missing := [name for name in weights.features if name not in view.features.names]:
@@ -184,10 +181,31 @@ def import_weights(policy: BasePolicy, weights: Weights) -> None:
         weight = np.zeros((len(view.features.names), len(layers[0].bias)))
         weight[[view.features.names.index(name) for name in weights.features]] = layers[0].weight
         layers[0] = Layer(weight / _GAIN, layers[0].bias + _CENTRE * weight.sum(axis=0))
+        layers = _widened(layers, _layers_of(_acting_layers(policy)[1]))
     elif view != weights.view:
         raise InputError("A stock network needs exactly the features and the shortlist that it was trained with.")
     for linear, layer in zip(_acting_layers(policy)[1], layers, strict=True):
         linear.load_state_dict({"weight": torch.from_numpy(layer.weight.T), "bias": torch.from_numpy(layer.bias)})
+
+
+def _widened(layers: list[Layer], wider: list[Layer]) -> list[Layer]:
+    """The scoring network `layers` in the corner of `wider`, whose other units keep their inputs but feed nothing."""
+    width, new_width = len(layers[0].bias), len(wider[0].bias)
+    if width > new_width:
+        raise InputError(f"These weights have width {width}, which does not fit a network of width {new_width}.")
+    of_mean_and_largest = np.r_[:width, new_width : new_width + width]
+    for index, ((weight, bias), target) in enumerate(zip(layers, wider, strict=True)):
+        inputs = of_mean_and_largest if index == 2 else np.arange(len(weight))
+        target.weight[:, : len(bias)] = 0
+        target.weight[inputs, : len(bias)], target.bias[: len(bias)] = weight, bias
+    return wider
+
+
+def _layers_of(linears: list[nn.Linear]) -> list[Layer]:
+    return [
+        Layer(each.weight.detach().cpu().double().numpy().T.copy(), each.bias.detach().cpu().double().numpy().copy())
+        for each in linears
+    ]
 
 
 def _acting_layers(policy: BasePolicy) -> tuple[str, list[nn.Linear]]:

@@ -10,9 +10,9 @@ from torch import nn
 from baselines.training.probing import Comparisons, Forecasts
 
 # In a large fleet, regrets are large because they are noisy. They must not outweigh the other fleets' for that.
-_LARGEST_REGRET, _LARGEST_MEAN_REGRET = 1000.0, 3.0
+_LARGEST_REGRET, _LARGEST_MEAN_REGRET = 1000.0, 5.0
 _SOON = 0.5  # in requests per server
-_IMPORTANCE, _LARGE_FLEET = 16.0, 64
+_IMPORTANCE, _IMPORTANCE_AMONG_CLASSES, _LARGE_FLEET = 12.0, 2.5, 48
 _MOST_SAMPLES, _MOST_ROWS = 4000, 96_000
 _BATCH_SAMPLES, _BATCH_ROWS = 128, 3072
 
@@ -72,6 +72,8 @@ class Returns(_Memory):
         self._soon = _SOON * servers
         # Branches say less and less about the choice between light servers as the fleet grows, so this says more.
         self._importance = _IMPORTANCE * min(servers, _LARGE_FLEET) / _LARGE_FLEET
+        if lightest_rows < shape[0]:  # The choice of a class needs its share of the network too.
+            self._importance = min(self._importance, _IMPORTANCE_AMONG_CLASSES)
 
     def add(self, forecasts: Forecasts) -> None:
         soonness = 1 / (1 + forecasts.waits / self._soon)

@@ -14,7 +14,7 @@ from wk_env.problem.dynamics import new_board
 from wk_env.support.compiled import fixed_types_for
 
 # So many of each for an instance, and more for a long one. The trunk costs as much as several branches.
-_COMPARISONS, _REQUESTS_PER_COMPARISON = 20, 2000
+_COMPARISONS, _REQUESTS_PER_COMPARISON = 30, 600
 _FORECASTS, _REQUESTS_PER_FORECAST = 32, 100
 # In requests per server. A light server soon moves again, and following such a branch further only adds noise.
 _LIGHT_HORIZON, _HEAVY_HORIZON = 30, 60
