@@ -7,15 +7,17 @@ from stable_baselines3 import PPO
 from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper
 
 from baselines.learned.network import ServerScoringPolicy, import_weights
+from baselines.training.rollout_iteration import new_optimizer
 from train.defaults import view_of
 from train.environment import make_environment, typical_optimum
 from train.learner import START, Round, RunContext, split_into_rounds
 from train.stopwatch import Timed
 
-_ROWS_PER_STEP, _MOST_ENVS, _ROLLOUT_STEPS, _MINIBATCHES, _ROUNDS = 1024, 64, 128, 8, 20
+_PEERS, _MOST_GROUPS, _ROWS_PER_STEP = 8, 8, 1024
+_ROLLOUT_STEPS, _MINIBATCHES, _ROUNDS = 128, 4, 20
 # A heavy move pays back over hundreds of requests. With a discount of 0.99, PPO learns never to make one.
-_SETTINGS: dict[str, Any] = {"gamma": 0.999, "gae_lambda": 0.97, "n_epochs": 2, "max_grad_norm": 5.0, "device": "cpu"}
-_FIRST_ENTROPY_BONUS = 0.04  # Without it, the policy stops trying heavy moves before it can tell where they pay.
+_SETTINGS: dict[str, Any] = {"gamma": 0.999, "gae_lambda": 0.97, "n_epochs": 1, "max_grad_norm": 5.0, "device": "cpu"}
+_FIRST_ENTROPY_BONUS = 0.02  # Without it, the policy stops trying heavy moves before it can tell where they pay.
 _LIGHT_MOVE, _LARGEST_REWARD = 0.1, 100.0
 
 
@@ -25,32 +27,31 @@ class ScoringPPO:
         assert config.steps
         self._first_rate = config.learning_rate or 0.0
         rows = max(view.shape(scenario.fleet)[0] for scenario in context.scenarios)
-        rollouts = config.steps // (_ROLLOUT_STEPS * len(context.scenarios))
-        count = max(1, min(_MOST_ENVS, max(8, _ROWS_PER_STEP // rows), rollouts // 40))
-        # A model is tied to one observation shape, so each fleet has its own. They share every parameter.
+        rollouts = config.steps // (_PEERS * _ROLLOUT_STEPS * len(context.scenarios))
+        count = _PEERS * max(1, min(_MOST_GROUPS, _ROWS_PER_STEP // (_PEERS * rows), rollouts // 50))
         self._models = []
         for index, scenario in enumerate(context.scenarios):
             factor = _LIGHT_MOVE * typical_optimum(context, scenario) / scenario.fleet.weights[-1]
             model = PPO(
                 ServerScoringPolicy,
-                Timed(_Scaled(make_environment(context, scenario, count), factor), context.stopwatch),
+                Timed(_AgainstPeers(make_environment(context, scenario, count), factor), context.stopwatch),
                 n_steps=_ROLLOUT_STEPS,
-                batch_size=count * _ROLLOUT_STEPS // min(_MINIBATCHES, count),
+                batch_size=count * _ROLLOUT_STEPS // _MINIBATCHES,
                 policy_kwargs={"width": config.width},
                 seed=context.seed + index * count,
                 **_SETTINGS,
             )
             model.set_logger(context.logger)
             self._models.append(model)
-            model.policy.mlp_extractor, model.policy.optimizer = self.policy.mlp_extractor, self.policy.optimizer
+        # A model is tied to one observation shape, so each fleet has its own. They share every parameter.
+        self.policy = ServerScoringPolicy.of_size(view, width=config.width or 0)
         if context.start is not None:
             import_weights(self.policy, context.start)
+        optimizer = new_optimizer(self.policy.parameters())
+        for model in self._models:
+            model.policy.mlp_extractor, model.policy.optimizer = self.policy.mlp_extractor, optimizer
         self._steps_per_turn = count * _ROLLOUT_STEPS * len(self._models)
         self.rounds = [START, *split_into_rounds("ppo", config.steps, self._steps_per_turn, _ROUNDS)]
-
-    @property
-    def policy(self) -> Any:
-        return self._models[0].policy
 
     def train(self, round: Round, steps_so_far: int) -> int:
         for model in self._models * (round.steps // self._steps_per_turn):
@@ -60,17 +61,27 @@ class ScoringPPO:
         return steps_so_far + round.steps
 
 
-class _Scaled(VecEnvWrapper):
-    """Rewards times one constant, which gives the critic targets of a usual size. Only extreme weights are clipped."""
+class _AgainstPeers(VecEnvWrapper):
+    """Groups of environments play the same requests, and each reward is taken relative to the mean of its peers'.
+
+    That baseline does not depend on an environment's own actions, so it changes no expected advantage. It removes the
+    noise of the requests. Rewards are also multiplied by one constant, and only extreme weights are clipped.
+    """
 
     def __init__(self, venv: VecEnv, factor: float) -> None:
         super().__init__(venv)
         self._factor = factor
+
+    def seed(self, seed: int | None = None) -> Any:
+        seeds = self.venv.seed(seed)
+        self.venv._seeds = [seeds[index // _PEERS] for index in range(self.num_envs)]
+        return self.venv._seeds
 
     def reset(self) -> Any:
         return self.venv.reset()
 
     def step_wait(self) -> Any:
         observations, rewards, ended, infos = self.venv.step_wait()
-        scaled = np.clip(rewards.astype(np.float64) * self._factor, -_LARGEST_REWARD, _LARGEST_REWARD)
-        return observations, scaled.astype(np.float32), ended, infos
+        groups = np.maximum(rewards.astype(np.float64) * self._factor, -_LARGEST_REWARD).reshape(-1, _PEERS)
+        relative = groups - (groups.sum(axis=1, keepdims=True) - groups) / (_PEERS - 1)
+        return observations, relative.ravel().astype(np.float32), ended, infos

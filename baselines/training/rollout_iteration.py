@@ -10,7 +10,7 @@ import contextlib
 import os
 import statistics
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -179,8 +179,7 @@ class RolloutPolicyIteration(BaseAlgorithm):
         """Play a batch in one environment, and then learn from the recent samples of all."""
         parameters, turns = list(self.policy.mlp_extractor.actor.parameters()), turns_of(self._sources)
         if self._optimizer is None:
-            # The features are strongly correlated. SOAP undoes that, and so needs far fewer rollouts than Adam.
-            self._optimizer = SOAP(parameters, betas=(0.9, 0.99), weight_decay=0.0, precondition_1d=True)
+            self._optimizer = new_optimizer(parameters)
         self._update_learning_rate(self._optimizer)
         source = self._sources[self._rng.choice(len(turns), p=turns)]
         with self._shaken(source):
@@ -217,6 +216,11 @@ class RolloutPolicyIteration(BaseAlgorithm):
         finally:
             for parameter, original in zip(parameters, originals, strict=True):
                 parameter.data = original
+
+
+def new_optimizer(parameters: Iterable[torch.nn.Parameter]) -> torch.optim.Optimizer:
+    """The features are strongly correlated. SOAP undoes that, and so needs several times fewer samples than Adam."""
+    return SOAP(list(parameters), betas=(0.9, 0.99), weight_decay=0.0, precondition_1d=True)
 
 
 class _ProgressBar(BaseCallback):
