@@ -1,6 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 DEMO := runs/demo-$(shell date +%Y%m%d-%H%M%S)
+TASK := --fleet 2@10,2@1 --workload zipf
 
 .PHONY: install demo test lint wheel-check
 
@@ -12,8 +13,10 @@ install: .venv/installed
 	touch $@
 
 demo: install
-	$(BIN)/wk-train --fleet 2@10,2@1 --workload zipf --out $(DEMO)/policy
-	$(BIN)/wk-eval run --fleet 2@10,2@1 --workload zipf --policy $(DEMO)/policy --policy baselines --out $(DEMO)/results
+	$(BIN)/wk-train $(TASK) --algorithm ppo --network scoring --steps 600000 --out $(DEMO)/ppo
+	$(BIN)/wk-train $(TASK) --start $(DEMO)/ppo --steps 6000000 --out $(DEMO)/branching
+	$(BIN)/wk-eval run $(TASK) --policy ppo=$(DEMO)/ppo --policy ppo+branching=$(DEMO)/branching \
+		--policy primal-dual --policy ski-rental --policy light-lru --out $(DEMO)/results
 
 test: install
 	$(BIN)/pytest --numprocesses 2

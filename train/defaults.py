@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 
 from baselines.learned.weights import Weights
+from baselines.training.rollout_iteration import LEARNING_RATES
+from baselines.training.sources import MOST_SERVERS_FOR_LIGHT_BRANCHES
 from train.config import Config
 from train.scenarios import Scenario
 from train.start import start_name
@@ -15,11 +17,11 @@ from wk_env.observation.observer import View
 
 _WIDTH, _SPREAD = 32, 0.03
 _STOCK_STEPS, _SCORING_PPO_STEPS, _SCORING_PPO_LEARNING_RATE = 300_000, 1_500_000, 0.005
-_ROWS = 600e6  # steps times the rows of an observation, which is what the recipe's time goes by
+_ROWS = 300e6  # steps times the rows of an observation, which is what the recipe's time goes by
 _ADVERSARY_STEPS = 30_000_000
 _ADVERSARY_FEATURES = ("weight", "place", "rent")  # Hits, which cost an adversary nothing, change none of these.
-# From a good start, more passes over a few traces, or larger updates, only fit their accidents.
-_PASSES, _LEARNING_RATES = {"trained": 400, "random": 4000}, {"trained": 0.002, "random": 0.01}
+# From a good start, more passes over a few traces only fit their accidents.
+_PASSES = {"trained": 400, "random": 4000}
 
 
 def with_defaults(config: Config, scenarios: list[Scenario], start: Weights | None) -> Config:
@@ -42,8 +44,12 @@ def with_defaults(config: Config, scenarios: list[Scenario], start: Weights | No
     kind = "random" if start is None else "trained"
     rows = np.array([view_of(config).shape(scenario.fleet)[0] for scenario in scenarios])
     requests = sum(len(instance) for scenario in scenarios for instance in scenario.pool)
+    if all(
+        each.fleet.num_classes == 1 and each.fleet.num_servers > MOST_SERVERS_FOR_LIGHT_BRANCHES for each in scenarios
+    ):
+        requests //= 20  # There are no branches, which would take most of the steps.
     steps = round(min(_ROWS / np.average(rows, weights=1 / (rows + 8)), _PASSES[kind] * requests))
-    return _filled(config, steps=_ADVERSARY_STEPS if config.adversary else steps, learning_rate=_LEARNING_RATES[kind])
+    return _filled(config, steps=_ADVERSARY_STEPS if config.adversary else steps, learning_rate=LEARNING_RATES[kind])
 
 
 def view_of(config: Config) -> View:

@@ -1,9 +1,9 @@
 """A hand rule from the reuse statistics: leave the point that promises the fewest hits for the time that it is held.
 
 A point's *promise* is its hit density, which `wk_env/observation/reuse_table.py` learns from all the requests so far,
-plus a little for its own recent visits. A miss looks at a shortlist of each class and at the runner-up of the miss
-before, so it takes constant time. Rent-or-buy picks the class. A heavy server stays for long, so its candidate is the
-one on the least visited point, whatever that promises just now.
+plus a little for its own recent visits and for being due again after its own last gap. A miss looks at a shortlist of
+each class and at the runner-up of the miss before, so it takes constant time. Rent-or-buy picks the class. A heavy
+server stays for long, so its candidate is the one on the least visited point, whatever that promises just now.
 
 The constants were chosen on synthetic workloads and the systems traces. The rule has no worst-case guarantee.
 """
@@ -19,10 +19,11 @@ from wk_env.observation.groups.reuse import COUNT_SCALE, hit_density
 from wk_env.observation.observer import Observer, View, record, shortlist_of, started_observer
 from wk_env.observation.shortlist import choose_rows
 from wk_env.problem.dynamics import NOBODY, PARKED, Board
-from wk_env.support.compiled import as_int, inlined
+from wk_env.support.compiled import as_int, inlined, subroutine
 
-_SHORTLIST, _SHARE_OF_OWN_VISITS = 32, 0.25
-_TUNING = Tuning(memory_per_server=38.44, price=0.88, margin=1.18)
+_SHORTLIST = 32
+_SHARE_OF_OWN_VISITS, _CHANCE_OF_SAME_GAP = 0.375, 0.05
+_LATEST_DUE, _SHORTEST_WAIT = 1.1, 0.3  # as a multiple of the last gap; in visits per server
 
 
 class HazardMemory(NamedTuple):
@@ -56,12 +57,12 @@ def _candidate(memory: HazardMemory, board: Board, j: int, request: int) -> tupl
     return server, 0.0 if point == PARKED else decayed_visits(memory.ledger, point)
 
 
-@inlined
+@subroutine
 def _least_promising(memory: HazardMemory, board: Board, j: int) -> int:
     observer = memory.observer
     history = History(observer.points[0], observer.episodes[0], observer.servers, observer.fleet[0])
     shown = observer.shortlists.shown[0, memory.first_rows[j] : memory.first_rows[j + 1]]
-    is_lightest, per_visit = j == len(memory.runner_up) - 1, _SHARE_OF_OWN_VISITS / (COUNT_SCALE * len(board.position))
+    is_lightest = j == len(memory.runner_up) - 1
     best = second = as_int(shown[0])
     least = second_least = np.inf
     for row in range(len(shown) + 1):
@@ -69,10 +70,7 @@ def _least_promising(memory: HazardMemory, board: Board, j: int) -> int:
         point = board.position[server]
         if point == PARKED:
             return server
-        if is_lightest:
-            promise = hit_density(history, point) + per_visit * history.points[point].recent_visits
-        else:
-            promise = decayed_visits(memory.ledger, point)
+        promise = _promise(history, point) if is_lightest else decayed_visits(memory.ledger, point)
         if promise < least:
             best, least, second, second_least = server, promise, best, least
         elif promise < second_least and server != best:
@@ -81,18 +79,23 @@ def _least_promising(memory: HazardMemory, board: Board, j: int) -> int:
     return best
 
 
+@inlined
+def _promise(history: History, point: int) -> float:
+    own, servers = history.points[point], len(history.servers)
+    age, for_a_visit = history.episode.visits - own.last_visit, _SHARE_OF_OWN_VISITS / (COUNT_SCALE * servers)
+    if_due = _CHANCE_OF_SAME_GAP / (max(own.last_gap - age, 0) + _SHORTEST_WAIT * servers)
+    return hit_density(history, point) + for_a_visit * own.recent_visits + if_due * (age <= _LATEST_DUE * own.last_gap)
+
+
 class Hazard(CompiledPolicy):
     deterministic = True
     choose = staticmethod(hazard)
-
-    def __init__(self, tuning: Tuning = _TUNING) -> None:
-        self._tuning = tuning
 
     def new_memory(self, setting: Setting, num_points: int) -> HazardMemory:
         fleet, view = setting.fleet, View.of("reuse", _SHORTLIST)
         return HazardMemory(
             observer=started_observer(view, fleet, setting.positions, num_points),
-            ledger=new_ledger(fleet, num_points, self._tuning),
+            ledger=new_ledger(fleet, num_points, Tuning()),
             first_rows=np.searchsorted(view.row_classes(fleet), np.arange(fleet.num_classes + 1)),
             runner_up=np.array(fleet.class_starts[:-1]),
         )

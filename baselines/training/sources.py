@@ -18,7 +18,7 @@ from wk_env import InputError
 from wk_env.envs.rewards import reward_terms
 from wk_env.envs.task import Task
 
-_BATCH_ROWS, _BATCH_INSTANCES, _MOST_SERVERS_FOR_LIGHT_BRANCHES = 32_000, 12, 16
+_BATCH_ROWS, _BATCH_INSTANCES, MOST_SERVERS_FOR_LIGHT_BRANCHES = 32_000, 12, 16
 _SHARPNESS, _FLOOR = 3.0, 0.003  # see RivalOdds
 _HARMLESS = (
     *(gym.wrappers.OrderEnforcing, gym.wrappers.PassiveEnvChecker, gym.wrappers.RecordEpisodeStatistics),
@@ -54,7 +54,7 @@ class Source:
         """Probe a batch of instances with these weights, and remember the samples. Returns the requests played."""
         prober, servers = self.prober, self.prober.fleet.num_servers
         # In a large fleet nearly every miss is a close call between light servers, which the forecasts cover.
-        within_lightest = min(1.0, 2 / servers) if servers <= _MOST_SERVERS_FOR_LIGHT_BRANCHES else 0.0
+        within_lightest = min(1.0, 2 / servers) if servers <= MOST_SERVERS_FOR_LIGHT_BRANCHES else 0.0
         odds, before, rows = RivalOdds(_SHARPNESS, _FLOOR, within_lightest), prober.replayed, 0
         prober.load(weights)
         for _ in range(_BATCH_INSTANCES):

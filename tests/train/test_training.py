@@ -83,7 +83,7 @@ def test_a_start_that_training_spoils_is_kept(program, tmp_path):
 @pytest.mark.parametrize(
     ("workload", "algorithm", "expected"),
     [
-        ("cyclic:length=5000", "recipe", (600_000_000 // 16, "ratio", PRETRAINED[-1])),
+        ("cyclic:length=5000", "recipe", (300_000_000 // 16, "ratio", PRETRAINED[-1])),
         ("cyclic:length=10,noise=0", "recipe", (400 * 10, "ratio", PRETRAINED[-1])),  # The pool is one instance.
         ("cyclic:length=1000", "ppo", (300_000, "ratio", "random")),
     ],
