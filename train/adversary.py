@@ -14,6 +14,7 @@ from wk_env import Instance, Policy
 from wk_env.support.storage import Format
 
 _FORMAT = Format("adversary pool", 1)
+_LEAST_ROWS_PER_ROUND = 4e5
 _ROUNDS, _LENGTH, _EFFORT, _KEPT_PER_ATTACK, _RECENT = 60, 1500, 1, 4, 12
 
 
@@ -49,7 +50,7 @@ class Attacker:
 
 class AgainstAdversary(Recipe):
     def __init__(self, context: RunContext, attacker: Attacker) -> None:
-        super().__init__(context, _ROUNDS)
+        super().__init__(context, _ROUNDS, _LEAST_ROWS_PER_ROUND)
         self._context, self._attacker = context, attacker
 
     def train(self, round: Round, steps_so_far: int) -> int:

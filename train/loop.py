@@ -15,8 +15,9 @@ from baselines.learned.run_folder import POLICY_FILE, SUMMARY_FILE
 from train import folders
 from train.adversary import AgainstAdversary, Attacker
 from train.checkpoint import Progress, restore_checkpoint, rounds_done, save_checkpoint
+from train.config import Config
 from train.curve import draw_curve
-from train.learner import Learner, RunContext
+from train.learner import Learner, Round, RunContext
 from train.recipe import Recipe
 from train.scenarios import checksum_of, load_scenarios
 from train.scoring_ppo import ScoringPPO
@@ -29,6 +30,7 @@ from wk_env.support.storage import Format
 from wk_programs.commandline import progress_bar
 
 SUMMARY_FORMAT = Format("training summary", 2)
+_SETBACK = 1.15
 
 
 def train_run(folder: Path, *, show_progress: bool = False) -> dict[str, Any]:
@@ -61,8 +63,8 @@ def train_run(folder: Path, *, show_progress: bool = False) -> dict[str, Any]:
             task = bar.add_task("Training", total=len(learner.rounds), completed=done)
             for round in learner.rounds[done:]:
                 with stopwatch.timing("total"):
-                    if round.stage == "branching" and round.progress == 0:
-                        learner.policy.load_state_dict(progress.best)  # An earlier stage may have done harm.
+                    if _goes_back_to_best(round, progress, run.config):
+                        learner.policy.load_state_dict(progress.best)
                     steps = learner.train(round, progress.steps)
                     score = validator.score(LearnedPolicy(export_weights(learner.policy, scenarios[0].fleet)))
                     progress.history.append({"stage": round.stage, "steps": steps, "score": score})
@@ -86,6 +88,13 @@ def train_run(folder: Path, *, show_progress: bool = False) -> dict[str, Any]:
     summary |= {"measure": validator.measure}
     SUMMARY_FORMAT.write_json(folder / SUMMARY_FILE, summary)
     return summary
+
+
+def _goes_back_to_best(round: Round, progress: Progress, config: Config) -> bool:
+    if round.stage != "branching":
+        return False
+    # An earlier stage may have done harm. So may a round that learned the pool's sequences and not their lesson.
+    return round.progress == 0 or (config.adversary and progress.history[-1]["score"] > _SETBACK * progress.best_score)
 
 
 def _learner_and_validator(context: RunContext) -> tuple[Learner, Validator | Attacker]:

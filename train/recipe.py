@@ -15,7 +15,9 @@ _ROUNDS, _LEAST_ROWS_PER_ROUND = 15, 1e6
 
 
 class Recipe:
-    def __init__(self, context: RunContext, rounds: int = _ROUNDS) -> None:
+    def __init__(
+        self, context: RunContext, most_rounds: int = _ROUNDS, least_rows: float = _LEAST_ROWS_PER_ROUND
+    ) -> None:
         config, self._stopwatch = context.config, context.stopwatch
         assert config.steps is not None
         assert config.learning_rate is not None
@@ -37,7 +39,7 @@ class Recipe:
         self._warm_up = WarmUp(context, self.policy)
         self._earlier_steps = sum(each.steps for each in self._warm_up.rounds)
         rows = max(view_of(config).shape(scenario.fleet)[0] for scenario in context.scenarios)
-        count = min(math.ceil(config.steps * rows / _LEAST_ROWS_PER_ROUND), rounds)
+        count = min(math.ceil(config.steps * rows / least_rows), most_rounds)
         self.rounds = [START, *self._warm_up.rounds, *split_into_rounds("branching", config.steps, 1, count)]
 
     def train(self, round: Round, steps_so_far: int) -> int:

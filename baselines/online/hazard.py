@@ -22,7 +22,7 @@ from wk_env.problem.dynamics import NOBODY, PARKED, Board
 from wk_env.support.compiled import as_int, inlined, subroutine
 
 _SHORTLIST = 32
-_SHARE_OF_OWN_VISITS, _CHANCE_OF_SAME_GAP = 0.375, 0.05
+_SHARE_OF_OWN_VISITS, _CHANCE_OF_SAME_GAP, _NEWNESS = 0.375, 0.05, 0.01
 _LATEST_DUE, _SHORTEST_WAIT = 1.1, 0.3  # as a multiple of the last gap; in visits per server
 
 
@@ -84,7 +84,9 @@ def _promise(history: History, point: int) -> float:
     own, servers = history.points[point], len(history.servers)
     age, for_a_visit = history.episode.visits - own.last_visit, _SHARE_OF_OWN_VISITS / (COUNT_SCALE * servers)
     if_due = _CHANCE_OF_SAME_GAP / (max(own.last_gap - age, 0) + _SHORTEST_WAIT * servers)
-    return hit_density(history, point) + for_a_visit * own.recent_visits + if_due * (age <= _LATEST_DUE * own.last_gap)
+    own_record = for_a_visit * own.recent_visits + if_due * (age <= _LATEST_DUE * own.last_gap)
+    # Of two points that promise alike, leave the newer: a loop is served best by keeping the same part of it.
+    return hit_density(history, point) + own_record - _NEWNESS / (age + servers)
 
 
 class Hazard(CompiledPolicy):

@@ -51,7 +51,7 @@ def test_ppo_learns_from_nothing_on_the_ratio_reward(program, tmp_path):
 
 
 def test_the_adversarys_pool_grows_and_the_worst_ratio_falls(program, tmp_path):
-    task = ("--fleet", "1@10,1@1", "--augmentation", 1, "--adversary", "--steps", 2_000_000)
+    task = ("--fleet", "1@10,1@1", "--augmentation", 1, "--adversary", "--steps", 800_000)
     assert program(main, *task, "--out", tmp_path)[0] == 0
     start, *later = (entry["score"] for entry in history(tmp_path))
     assert min(later) < start
