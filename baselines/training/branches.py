@@ -14,6 +14,8 @@ from wk_env.observation.observer import Observer, observe, record
 from wk_env.problem.dynamics import NOBODY, PARKED, Board, serve
 from wk_env.support.compiled import as_int, compiled_in_place, inlined, subroutine
 
+_HEAVY_MOVE_FLOORS = 30  # Heavy moves are rare and dear, so even those that the policy is sure of are questioned.
+
 
 class Player(NamedTuple):
     scorer: Scorer
@@ -166,7 +168,8 @@ def _weigh_rivals(player: Player, game: Game, odds: RivalOdds, best: int, rival_
             total += rival_odds[stop]
             stop += 1
         if leader != NOBODY:
-            more = odds.floor + (0 if is_own else _closeness(odds.sharpness * (scores[leader] - scores[best])))
+            floor = odds.floor * (_HEAVY_MOVE_FLOORS if weight_class > game.classes[shown[best]] else 1)
+            more = floor + (0 if is_own else _closeness(odds.sharpness * (scores[leader] - scores[best])))
             rival_odds[leader] += factor * more
             total += factor * more
         start = stop

@@ -25,6 +25,7 @@ from stable_baselines3.common.utils import LinearSchedule, configure_logger
 from baselines.learned.network import ServerScoringPolicy, export_weights, import_weights, view_of
 from baselines.learned.run_folder import load_weights
 from baselines.learned.weights import Weights
+from baselines.training.losses import regret_loss
 from baselines.training.sources import Source, turns_of
 from wk_env import InputError
 from wk_env.support.errors import check_number
@@ -32,8 +33,7 @@ from wk_env.support.errors import check_number
 LEARNING_RATES = {"trained": 0.002, "random": 0.01}
 """By how the network starts. From a good start, larger updates only fit the accidents of the data."""
 
-_LARGEST_GRADIENT = 10.0
-_TIMESTEPS_PER_GRADIENT_STEP, _MOST_GRADIENT_STEPS, _FLEETS_PER_STEP = 15_000, 8, 4
+_LARGEST_GRADIENT, _FORECAST_FLEETS = 15.0, 4
 
 
 class RolloutPolicyIteration(BaseAlgorithm):
@@ -176,29 +176,23 @@ class RolloutPolicyIteration(BaseAlgorithm):
         return [*super()._excluded_save_params(), "_sources", "_optimizer", "_rng"]
 
     def _update(self) -> None:
-        """Play a batch in one environment, and then learn from the recent samples of all."""
+        """Play a batch in one environment. Learn from its regrets, and from the recent forecasts of several."""
         parameters, turns = list(self.policy.mlp_extractor.actor.parameters()), turns_of(self._sources)
         if self._optimizer is None:
             self._optimizer = new_optimizer(parameters)
         self._update_learning_rate(self._optimizer)
-        source = self._sources[self._rng.choice(len(turns), p=turns)]
+        self._optimizer.zero_grad()
+        actor, source = self.policy.mlp_extractor.actor, self._sources[self._rng.choice(len(turns), p=turns)]
         with self._shaken(source):
-            played = source.play(export_weights(self.policy), self._rng)
-        self.num_timesteps += played
-        for _ in range(min(_MOST_GRADIENT_STEPS, -(-played // _TIMESTEPS_PER_GRADIENT_STEP))):
-            self._optimizer.zero_grad()
-            for index in self._rng.choice(len(turns), min(_FLEETS_PER_STEP, len(turns)), p=turns):
-                self._add_gradient(self._sources[index])
-            torch.nn.utils.clip_grad_norm_(parameters, _LARGEST_GRADIENT)
-            self._optimizer.step()
-        self._n_updates += 1
-
-    def _add_gradient(self, source: Source) -> None:
-        actor = self.policy.mlp_extractor.actor
-        with self._shaken(source):
-            regret, forecast = source.regrets.loss(actor, self._rng), source.returns.loss(actor, self._rng)
+            comparisons, played = source.play(export_weights(self.policy), self._rng)
+            regret = regret_loss(actor, comparisons, source.prober.row_weights)
+            others = self._rng.choice(len(turns), min(_FORECAST_FLEETS, len(turns)), p=turns)
+            forecast = sum((self._sources[index].forecasts.loss(actor, self._rng) for index in others), torch.zeros(()))
             if (loss := regret + forecast).requires_grad:
                 loss.backward()
+        torch.nn.utils.clip_grad_norm_(parameters, _LARGEST_GRADIENT)
+        self._optimizer.step()
+        self.num_timesteps, self._n_updates = self.num_timesteps + played, self._n_updates + 1
         self.logger.record_mean("train/regret_loss", regret.item())
         self.logger.record_mean("train/forecast_loss", forecast.item())
 

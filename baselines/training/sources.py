@@ -12,7 +12,7 @@ from stable_baselines3.common.vec_env import DummyVecEnv, VecMonitor
 from baselines.learned.model_policy import layers_of
 from baselines.learned.weights import Weights
 from baselines.training.branches import RivalOdds
-from baselines.training.losses import Regrets, Returns
+from baselines.training.losses import ForecastMemory
 from baselines.training.probing import Comparisons, Forecasts, Prober
 from wk_env import InputError
 from wk_env.envs.rewards import reward_terms
@@ -46,24 +46,24 @@ class Source:
         self.prober = Prober(task.episodes.fleet, self.view)
         self.episode_rewards: deque[float] = deque(maxlen=100)  # of the latest whole episodes
         shape, weights = task.episodes.row_shape, self.prober.row_weights
-        self.regrets = Regrets(shape, weights)
-        self.returns = Returns(shape, np.count_nonzero(weights == 1), self.prober.fleet.num_servers)
+        self.forecasts = ForecastMemory(shape, np.count_nonzero(weights == 1), self.prober.fleet.num_servers)
         self._draws, self._mean_optimum = 0, 0.0
 
-    def play(self, weights: Weights, rng: np.random.Generator) -> int:
-        """Probe a batch of instances with these weights, and remember the samples. Returns the requests played."""
+    def play(self, weights: Weights, rng: np.random.Generator) -> tuple[Comparisons, int]:
+        """Probe a batch of instances, and remember the forecasts. Returns the comparisons and the requests played."""
         prober, servers = self.prober, self.prober.fleet.num_servers
         # In a large fleet nearly every miss is a close call between light servers, which the forecasts cover.
         within_lightest = min(1.0, 2 / servers) if servers <= MOST_SERVERS_FOR_LIGHT_BRANCHES else 0.0
         odds, before, rows = RivalOdds(_SHARPNESS, _FLOOR, within_lightest), prober.replayed, 0
         prober.load(weights)
+        batch = []
         for _ in range(_BATCH_INSTANCES):
             comparisons, forecasts, length = self.probe(odds, rng)
-            self.regrets.add(comparisons)
-            self.returns.add(forecasts)
+            batch.append(comparisons)
+            self.forecasts.add(forecasts)
             if (rows := rows + length * len(prober.row_weights)) >= _BATCH_ROWS:
                 break
-        return prober.replayed - before
+        return Comparisons(*map(np.concatenate, zip(*batch, strict=True))), prober.replayed - before
 
     def probe(self, odds: RivalOdds, rng: np.random.Generator) -> tuple[Comparisons, Forecasts, int]:
         """Draw an instance and probe it. Returns the samples, weighted as the reward weighs it, and its length."""
