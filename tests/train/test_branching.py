@@ -127,6 +127,7 @@ def test_it_is_used_as_sb3s_algorithms_are(tmp_path):
     while not ended:
         observation, _, ended, _, info = env.step(loaded.predict(observation)[0])
     assert info["cost"] == rollout(baselines.make(model), instance).cost <= 10 + 100 + 5
+    assert rollout(baselines.make(loaded), instance.with_fleet("3@5,2@1")).cost >= 101  # It serves any fleet.
     assert loaded.learn(1, reset_num_timesteps=False).num_timesteps > model.num_timesteps
 
 

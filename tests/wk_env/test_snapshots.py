@@ -47,6 +47,7 @@ def test_a_snapshot_fits_only_its_own_kind_of_environment():
     with pytest.raises(InputError, match="reset"):
         env.snapshot()
     env.reset()
-    for other, snapshot in ((gym.make("WeightedKServer-v0", shortlist=2).unwrapped, env.snapshot()), (env, {})):
+    others = [gym.make("WeightedKServer-v0", **each).unwrapped for each in ({"shortlist": 2, "reward": "cost"}, {})]
+    for other, snapshot in (*((each, env.snapshot()) for each in others), (env, {})):
         with pytest.raises(InputError, match="snapshot"):
             other.restore(snapshot)

@@ -20,6 +20,7 @@ from wk_env.workloads import Workload
 
 class Snapshot(NamedTuple):
     episode: SavedEpisode
+    reward: str
     rows: np.ndarray
     random_state: Mapping[str, Any]
 
@@ -151,12 +152,14 @@ class WeightedKServerEnv(gym.Env[np.ndarray, Any]):
 
     def snapshot(self) -> Snapshot:
         """The whole state of the environment, to `restore` any number of times. Wrappers are not part of it."""
-        return Snapshot(self._episodes.save(0), self._rows, self.np_random.bit_generator.state)
+        return Snapshot(self._episodes.save(0), self._task.reward, self._rows, self.np_random.bit_generator.state)
 
     def restore(self, snapshot: Snapshot) -> np.ndarray:
         """Go back to a snapshot of this environment or of one like it, and return the observation at that moment."""
         if not isinstance(snapshot, Snapshot):
             raise InputError(f"restore needs what snapshot() returned, not {type(snapshot).__name__}.")
+        if snapshot.reward != self._task.reward:
+            raise InputError(f"This snapshot is of an environment with the reward {snapshot.reward!r}.")
         self._episodes.restore(0, snapshot.episode)
         self._rows, self.np_random.bit_generator.state = snapshot.rows, snapshot.random_state
         return self._rows.reshape(self._task.shape).copy()

@@ -4,7 +4,7 @@ import functools
 import hashlib
 import re
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -60,15 +60,16 @@ class Layout:
     fleet: np.dtype
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True)
 class Features:
     """The columns of an observation."""
 
     names: tuple[str, ...]
     layout: Layout
-    picked: np.ndarray  # int64: each column's place among all those of the groups shown; empty if that is all of them
+    picked: np.ndarray = field(compare=False)
+    """int64: each column's place among all those of the groups shown. It is empty if that is all of them, in order."""
     full_width: int
-    same_in_every_row: np.ndarray  # bool (columns,)
+    same_in_every_row: np.ndarray = field(compare=False)  # bool (columns,)
 
     def __reduce__(self) -> tuple[object, ...]:
         own = [group for group in self.layout.groups if group not in BUILT_IN]
@@ -123,7 +124,7 @@ def _layout_of(shown: tuple[FeatureGroup, ...]) -> Layout:
     tag = f"groups_{key}" if is_built_in else f"groups_{key}_{NEVER_CACHED}"
     records = {}
     for part, own in _OWN_FIELDS.items():
-        fields = [field for group in groups for field in getattr(group, f"{part}_fields").items()]
+        fields = [each for group in groups for each in getattr(group, f"{part}_fields").items()]
         try:
             records[part] = np.dtype([*fields, *own.items(), *([(tag, "u1")] if part == "episode" else [])], align=True)
         except (TypeError, ValueError) as error:

@@ -17,6 +17,7 @@ class Board(NamedTuple):
 
 
 def new_board(positions: np.ndarray, num_points: int) -> Board:
+    positions = np.asarray(positions, np.int32)
     board = Board(np.empty_like(positions), np.empty(num_points, np.int32), np.empty_like(positions))
     set_up(board, positions)
     return board
