@@ -28,7 +28,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 NO_ALLOCATION: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 INLINED: dict[str, Any] = {"forceinline": True, "pipeline_class": LinkOnlyPipeline, **NO_ALLOCATION}
 
-as_int: Callable[[Any], int] = np.int64
+as_int = cast(Callable[[Any], int], np.int64)
 """Numba compiles a function again for each type of integer that it is passed, and for each literal. This avoids it."""
 
 
