@@ -19,7 +19,7 @@ demo: install
 		--policy primal-dual --policy ski-rental --policy light-lru --out $(DEMO)/results
 
 test: install
-	$(BIN)/pytest --numprocesses 2
+	$(BIN)/pytest --numprocesses 2 --dist worksteal
 
 lint: install
 	$(BIN)/ruff check .

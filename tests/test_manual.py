@@ -44,7 +44,7 @@ def test_the_example_policy_works_from_the_command_line(subprogram, tmp_path):
     (tmp_path / "mine.py").write_text(EXAMPLES["evaluation-0"])
     result = subprogram("wk-eval", "run", "--suite", "quick", "--policy", "mine.py:LeastFrequent", "--out", "out")
     assert result.returncode == 0, result.stderr
-    assert (tmp_path / "out" / "results.csv").read_text().count("mine.py:LeastFrequent") == 8
+    assert (tmp_path / "out" / "results.csv").read_text().count(",mine.py:LeastFrequent,0,") == 8
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

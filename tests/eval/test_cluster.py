@@ -64,5 +64,6 @@ def test_results_do_not_depend_on_where_they_are_computed(program, tmp_path, clu
         assert len({(tmp_path / name / file).read_text() for name in places}) == 1
 
     training = ("--fleet", "1@1", "--workload", "zipf:length=50", "--steps", 1, "--seeds", 2)
+    training += ("--algorithm", "a2c", "--reward", "cost")  # These have the least to compile.
     assert program(train_main, *training, "--scheduler", address, "--out", tmp_path / "runs")[0] == 0
     assert len({baselines.make(tmp_path / "runs" / f"seed-{seed}").weights.run_id for seed in range(2)}) == 2

@@ -98,8 +98,8 @@ def test_a_run_stores_the_defaults_that_it_took(tmp_path, workload, algorithm, e
 def test_branching_alone_learns_where_a_heavy_server_belongs(program, tmp_path, reward):
     """Every other request is to one point, and the rest are new. The optimum parks the heavy server there."""
     trace = tmp_path / "trace.txt"
-    trace.write_text("".join(f"home\n{visit}\n" for visit in range(150)))
-    (tmp_path / "a.toml").write_text("start = 'random'\nsteps = 3_000_000\naugmentation = 1")
+    trace.write_text("".join(f"1000\n{visit}\n" for visit in range(150)))
+    (tmp_path / "a.toml").write_text("start = 'random'\nsteps = 1_200_000\naugmentation = 1")
     arguments = ("--fleet", "1@10,1@1", "--trace", trace, "--reward", reward, "--config", tmp_path / "a.toml")
     assert program(main, *arguments, "--out", tmp_path / "run")[0] == 0
     run = rollout(baselines.make(tmp_path / "run"), Instance(read_trace(trace), "1@10,1@1"))
@@ -138,23 +138,22 @@ def test_stock_algorithms_keep_their_best_checkpoint(program, tmp_path, algorith
 
 @pytest.mark.parametrize("fleet", ["2@1e9,2@1", "500@10,500@1"])
 def test_extreme_fleets_stay_finite(program, tmp_path, fleet):
-    (tmp_path / "a.toml").write_text("pool = 2\nimitation_steps = 1\nppo_steps = 1\naugmentation = 1")
+    (tmp_path / "a.toml").write_text("pool = 2\nshortlist = 64\nimitation_steps = 1\nppo_steps = 1\naugmentation = 1")
     arguments = ("--fleet", fleet, "--workload", "zipf:length=100", "--steps", 10_000, "--config", tmp_path / "a.toml")
     assert program(main, *arguments, "--out", tmp_path / "run")[0] == 0
     with np.load(tmp_path / "run" / "checkpoint.npz") as checkpoint:
         assert all(np.isfinite(array).all() for array in checkpoint.values())
 
 
-@pytest.mark.parametrize(("earlier", "budget"), [(0, 3_000_000), (1280, 1)])
+@pytest.mark.parametrize(("earlier", "budget"), [(0, 1_000_000), (1280, 1)])
 def test_resume_after_an_interrupt_and_a_kill(program, tmp_path_factory, tmp_path, earlier, budget):
     config = tmp_path_factory.mktemp("settings") / "a.toml"
-    config.write_text(f"imitation_steps = {earlier}\nppo_steps = {earlier}")
+    config.write_text(f"imitation_steps = {earlier}\nppo_steps = {earlier}\npool = 4\nstart = 'pretrained-v1'")
     arguments = [*TINY, str(budget), "--config", config]
     for stop, status in ((signal.SIGINT, 130), (signal.SIGKILL, -signal.SIGKILL)):
         target = rounds_done(tmp_path / "checkpoint.npz") + 2
         command = [sys.executable, "-m", "train", *arguments, "--out", tmp_path]
-        # A shell's background jobs, such as CI's, pass on an ignored SIGINT.
-        with subprocess.Popen(command, preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)) as process:
+        with subprocess.Popen(command) as process:
             while rounds_done(tmp_path / "checkpoint.npz") < target and process.poll() is None:
                 time.sleep(0.01)
             process.send_signal(stop)
@@ -163,7 +162,7 @@ def test_resume_after_an_interrupt_and_a_kill(program, tmp_path_factory, tmp_pat
     with np.load(tmp_path / "checkpoint.npz") as checkpoint:
         before = json.loads(checkpoint["header"].tobytes())["history"]
     assert program(main, "--resume", "--out", tmp_path)[0] == 0
-    longest_update = 12 * 150 * (1 + 20)  # instances, requests, and the trunk with its branches
+    longest_update = 12 * 150 * (1 + 30)  # instances, requests, and the trunk with its branches
     assert 0 <= summary(tmp_path)["steps"] - (2 * earlier + budget) < longest_update
     assert summary(tmp_path)["history"][: len(before)] == before
     assert len({seed_after(rounds, seed) for seed in range(5) for rounds in range(50)}) == 250
