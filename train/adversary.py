@@ -1,11 +1,19 @@
-"""Train against a growing pool of the worst sequences that an attack has found."""
+"""Train against a growing pool of the worst sequences that an attack has found.
+
+A sequence in the pool is fixed, but the adversary adapts. So a whole round of learning usually goes too far, and a round
+ends by looking between its first and last weights for those that do best against the simplest adaptive adversary.
+"""
 
 import dataclasses
 
 import numpy as np
 
 import baselines
-from baselines.worst_case.attack import find_worst_sequences
+from baselines.learned.inference import LearnedPolicy
+from baselines.learned.network import export_weights
+from baselines.worst_case.attack import exact_cost, find_worst_sequences
+from baselines.worst_case.replicas import replicas_of
+from baselines.worst_case.uncovered import ADVERSARY, play_against
 from train.environment import make_environment
 from train.folders import POOL_FILE
 from train.learner import Round, RunContext
@@ -15,7 +23,8 @@ from wk_env.support.storage import Format
 
 _FORMAT = Format("adversary pool", 1)
 _LEAST_ROWS_PER_ROUND = 4e5
-_ROUNDS, _LENGTH, _EFFORT, _KEPT_PER_ATTACK, _RECENT = 60, 1500, 1, 4, 12
+_TRIALS, _LOG_SPREADS = 30, (-2.5, -1)  # and the noise on each, as powers of ten
+_ROUNDS, _LENGTH, _EFFORT, _KEPT_PER_ATTACK, _RECENT = 40, 1500, 1, 4, 12
 
 
 class Attacker:
@@ -41,6 +50,15 @@ class Attacker:
     def score_baselines(self) -> dict[str, float]:
         return {name: self._attack(baselines.make(name))[0][1] for name in ("greedy-dual", "ski-rental")}
 
+    def quick_score(self, policy: Policy) -> float:
+        """The ratio against the adversary that always requests the lowest uncovered point."""
+        fleet, base_fleet = self._scenario.fleet, self._scenario.pool[0].fleet
+        replicas = replicas_of(policy, base_fleet, self._scenario.augmentation, self._points, _LENGTH // 10)
+        adversary = np.zeros(1, ADVERSARY)
+        adversary["points"] = self._points
+        (play,) = play_against(replicas, fleet, adversary, _LENGTH, 0)
+        return play.cost / exact_cost(Instance(play.requests, base_fleet), self._points)
+
     def _attack(self, policy: Policy) -> list[tuple[Instance, float]]:
         base_fleet, seed = self._scenario.pool[0].fleet, int(self._rng.integers(2**31))
         return find_worst_sequences(
@@ -61,4 +79,15 @@ class AgainstAdversary(Recipe):
             if self._context.config.workload or self._context.config.trace:
                 pool += scenario.pool * max(1, len(pool) // len(scenario.pool))
             self.model.set_env(make_environment(self._context, dataclasses.replace(scenario, pool=pool), 1))
-        return super().train(round, steps_so_far)
+        first = self.policy.parameters_to_vector()
+        steps = super().train(round, steps_so_far)
+        if round.stage == "branching":
+            last, rng = self.policy.parameters_to_vector(), np.random.default_rng([self._context.seed, steps])
+            shares, spreads = rng.random((_TRIALS, 1)) ** 3, 10 ** rng.uniform(*_LOG_SPREADS, (_TRIALS, 1))
+            trials = [last, *(first + shares * (last - first) + spreads * rng.standard_normal((_TRIALS, len(last))))]
+            self.policy.load_from_vector(min(trials, key=self._quick_score))
+        return steps
+
+    def _quick_score(self, parameters: np.ndarray) -> float:
+        self.policy.load_from_vector(parameters)
+        return self._attacker.quick_score(LearnedPolicy(export_weights(self.policy)))

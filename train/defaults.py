@@ -18,7 +18,7 @@ from wk_env.observation.observer import View
 _WIDTH, _SPREAD = 32, 0.03
 _STOCK_STEPS, _SCORING_PPO_STEPS, _SCORING_PPO_LEARNING_RATE = 300_000, 1_500_000, 0.005
 _ROWS = 300e6  # steps times the rows of an observation, which is what the recipe's time goes by
-_ADVERSARY_STEPS = 12_000_000
+_ADVERSARY_STEPS = 8_000_000
 _ADVERSARY_FEATURES = ("weight", "place", "rent")  # Hits, which cost an adversary nothing, change none of these.
 # From a good start, more passes over a few traces only fit their accidents.
 _PASSES = {"trained": 400, "random": 4000}

@@ -30,7 +30,7 @@ from wk_env.support.storage import Format
 from wk_programs.commandline import progress_bar
 
 SUMMARY_FORMAT = Format("training summary", 2)
-_SETBACK = 1.15
+_SETBACK = 1.02
 
 
 def train_run(folder: Path, *, show_progress: bool = False) -> dict[str, Any]:

@@ -115,4 +115,6 @@ def _refuse_lost_normaliser(model: Any) -> None:
 
 
 def _has_stock_predict(model: Any) -> bool:
-    return getattr(model.predict, "__module__", "").startswith(("stable_baselines3.", "sb3_contrib.", "baselines.training."))
+    return getattr(model.predict, "__module__", "").startswith(
+        ("stable_baselines3.", "sb3_contrib.", "baselines.training.")
+    )
