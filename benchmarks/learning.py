@@ -3,7 +3,7 @@
     python -m benchmarks.learning TRACES OUT [PART ...]
 
 TRACES holds brightkite/, citibike/ and systems/. The parts are in PARTS, and all run by default. Each writes its exact
-costs to OUT/PART.csv. Runs that OUT already has are resumed or reused. `benchmarks.results` then makes the tables.
+costs to OUT/PART.csv. Runs and rows that OUT already has are reused. `benchmarks.results` then makes the tables.
 """
 
 import contextlib
@@ -12,6 +12,7 @@ import statistics
 import sys
 from itertools import product
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -31,18 +32,31 @@ def load(path, fleet):
     return [Instance(read_trace(file), fleet) for file in find_traces([path])]
 
 
-def measure(data, instances, augmentation, policies, *, bracket=True):
+class Setting(NamedTuple):
+    data: str
+    instances: list[Instance]
+    augmentation: str
+    policies: dict  # from a name to what `baselines.make` takes
+    bracket: bool = True
+
+
+def measure(part, setting, known):
     """Rows of total costs. A randomised policy's is the mean of three seeds, which differ between the instances."""
-    estimates = [baselines.estimate_optimum(each) for each in instances if bracket]
-    bounds = [sum(getattr(each, end) for each in estimates) if bracket else "" for end in ("lower", "upper")]
+    data, instances, augmentation, policies, bracket = setting
     for name, description in policies.items():
+        key = (part, data, str(instances[0].fleet), augmentation, name)
+        if key in known:
+            yield known[key]
+            continue
+        estimates = [baselines.estimate_optimum(each) for each in instances if bracket]
+        bounds = [sum(getattr(each, end) for each in estimates) if bracket else "" for end in ("lower", "upper")]
         policy = baselines.make(description)
         with contextlib.suppress(UnsupportedError):
             cost = statistics.fmean(
                 sum(rollout(policy, each, augmentation, len(SEEDS) * i + seed).cost for i, each in enumerate(instances))
                 for seed in SEEDS[: 1 if is_deterministic(policy) else None]
             )
-            yield data, str(instances[0].fleet), augmentation, name, cost, *bounds
+            yield *key, cost, *bounds
 
 
 def trained(name, out, *flags):
@@ -63,7 +77,7 @@ def brightkite(traces, out, name="wk-train", flags=(), rivals=BUILT_IN):
     for augmentation in ("1", "4"):
         task = ("--fleet", "2@10,2@1", "--augmentation", augmentation, "--trace", traces / "brightkite/train")
         runs = trained(name, out / f"brightkite-{name}-{augmentation}", *task, *flags)
-        yield from measure(
+        yield Setting(
             "brightkite/test", load(traces / "brightkite/test", "2@10,2@1"), augmentation, runs | named(rivals)
         )
 
@@ -75,18 +89,18 @@ def ppo(traces, out):
 def systems(traces, out):
     for file in find_traces([traces / "systems"]):
         for fleet in ("32@1", "256@1", "1000@1"):
-            yield from measure(file.stem, load(file, fleet), "1", named())
+            yield Setting(file.stem, load(file, fleet), "1", named())
 
 
 def weighted(traces, out):
     for file, fleet in product(find_traces([traces / "systems"]), ("16@10,16@1", "64@5,64@1", "8@25,16@5,32@1")):
-        yield from measure(file.stem, load(file, fleet), "1", named(), bracket=False)
+        yield Setting(file.stem, load(file, fleet), "1", named(), bracket=False)
 
 
 def paper_fleet(traces, out):
     """The paper's policy needs twice the servers, so here every policy has them."""
     for file in find_traces([traces / "systems"]):
-        yield from measure(file.stem, load(file, "128@1"), "paper", named())
+        yield Setting(file.stem, load(file, "128@1"), "paper", named())
 
 
 def halves(traces, out):
@@ -94,19 +108,19 @@ def halves(traces, out):
         first, second = np.array_split(read_trace(file), 2)
         flags = ("--fleet", "256@1", "--augmentation", 1, "--trace", file, "--limit", len(first))
         runs = trained("wk-train", out / f"half-{file.stem}", *flags)
-        yield from measure(file.stem, [Instance(second, "256@1")], "1", runs | named())
+        yield Setting(file.stem, [Instance(second, "256@1")], "1", runs | named())
 
 
 def transfer(traces, out):
     fleets = ("2@10,2@1", "1@25,2@5,2@1", "4@3,4@1", "50@10,50@1", "10@25,20@5,20@1")
     for data, fleet, augmentation in product(("brightkite/test", "citibike/2017-02.txt"), fleets, ("1", "paper")):
-        yield from measure(data, load(traces / data, fleet), augmentation, named(), bracket=False)
+        yield Setting(data, load(traces / data, fleet), augmentation, named(), bracket=False)
 
 
 def short(traces, out):
     instances = [make_workload("zipf:length=300").instance(seed=seed) for seed in range(100)]
     for augmentation in ("1", "paper"):
-        yield from measure("zipf:length=300", instances, augmentation, named(), bracket=False)
+        yield Setting("zipf:length=300", instances, augmentation, named(), bracket=False)
 
 
 PARTS = {part.__name__: part for part in (brightkite, ppo, systems, weighted, paper_fleet, halves, transfer, short)}
@@ -115,8 +129,10 @@ PARTS = {part.__name__: part for part in (brightkite, ppo, systems, weighted, pa
 def main(traces, out, parts):
     out.mkdir(parents=True, exist_ok=True)
     for part in parts:
-        rows = [(part, *row) for row in PARTS[part](traces, out)]
-        with (out / f"{part}.csv").open("w", newline="") as file:
+        path = out / f"{part}.csv"
+        known = {tuple(row[:5]): row for row in csv.reader(path.read_text().splitlines() if path.exists() else ())}
+        rows = [row for setting in PARTS[part](traces, out) for row in measure(part, setting, known)]
+        with path.open("w", newline="") as file:
             csv.writer(file, lineterminator="\n").writerows([COLUMNS, *rows])
 
 

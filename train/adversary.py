@@ -1,6 +1,6 @@
 """Train against a growing pool of the worst sequences that an attack has found.
 
-A sequence in the pool is fixed, but the adversary adapts. So a whole round of learning usually goes too far, and a round
+A sequence in the pool is fixed, but the adversary adapts. So a whole round of learning usually goes too far. A round
 ends by looking between its first and last weights for those that do best against the simplest adaptive adversary.
 """
 
