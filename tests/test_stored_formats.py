@@ -4,6 +4,8 @@ import csv
 import json
 import shutil
 
+import numpy as np
+
 import baselines
 from eval.comparison.optima import Optimum
 from eval.comparison.store import RowStore
@@ -64,6 +66,21 @@ def test_results_of_version_2():
     keys = {path.stem for path in (folder / "rows").iterdir()}
     stored = [RowStore(folder, keys, overwrite=False).load(key).values for key in keys]
     assert [Optimum(**each["optimum"]).upper for each in stored if "optimum" in each] == [row["upper"]]
+
+
+def test_run_folder_of_version_2_resumes(program, tmp_path):
+    run = shutil.copytree(DATA / "v2" / "run", tmp_path / "run")
+    config = read_run(run).config
+    assert Config(**gather_settings(run / "config.toml", {})) == config
+    assert (config.adversary, config.shortlist, baselines.make(run).weights.shortlist) == (True, 1, 1)
+    with np.load(run / "adversary.npz") as pool:
+        sequences = pool["sequences"]
+    stored = json.loads((run / "summary.json").read_text())
+    assert program(train_main, "--resume", "--out", run)[0] == 0
+    assert json.loads((run / "summary.json").read_text())["history"] == stored["history"]
+    instances = [Instance(requests, "1@3,1@1") for requests in sequences]
+    ratios = [rollout(baselines.make(run), each).cost / baselines.exact_optimum(each).cost for each in instances]
+    assert stored["best_score"] in ratios
 
 
 def test_experiments():

@@ -20,6 +20,7 @@ class Progress:
     history: list[dict[str, Any]] = field(default_factory=list)  # per round: stage, steps and score
     best: Parameters = field(default_factory=dict)
     seconds: dict[str, float] = field(default_factory=dict)
+    keeps_last: bool = False
 
     @property
     def steps(self) -> int:
@@ -29,7 +30,7 @@ class Progress:
     def kept(self) -> int:
         """The round, counted from 0, whose parameters are `best`."""
         scores = [entry["score"] for entry in self.history]
-        return scores.index(min(scores))
+        return len(scores) - 1 if self.keeps_last else scores.index(min(scores))
 
     @property
     def best_score(self) -> float:

@@ -34,6 +34,7 @@ class Config(ReadOptions):
     reward: str | None = None
     pool: int = 48
     validation: float = 0.2
+    keep: str = "best"
     start: str | None = None
     width: int | None = None
     imitation_steps: int = 0
@@ -46,6 +47,7 @@ class Config(ReadOptions):
         super().__post_init__()
         self._check_data()
         check_choice("algorithm", self.algorithm, ALGORITHMS)
+        check_choice("value of keep", self.keep, ("best", "last"))
         if self.network is not None:
             check_choice("network", self.network, NETWORKS)
         if self.reward is not None:

@@ -49,7 +49,7 @@ def train_run(folder: Path, *, show_progress: bool = False) -> dict[str, Any]:
         baseline_scores = validator.score_baselines()
     for part, seconds in progress.seconds.items():
         stopwatch.seconds[part] += seconds
-    progress.seconds = stopwatch.seconds
+    progress.seconds, progress.keeps_last = stopwatch.seconds, run.config.keep == "last"
 
     def export_best() -> None:
         latest = copy.deepcopy(learner.policy.state_dict())

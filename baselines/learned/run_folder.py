@@ -12,7 +12,7 @@ RUN_FORMAT = Format("run", 2)
 RUN_FILE, POLICY_FILE = "run.json", "policy.npz"
 SUMMARY_FILE = "summary.json"  # Training writes it last.
 
-PRETRAINED = ("pretrained-v1",)
+PRETRAINED = ("pretrained-v1", "pretrained-v2")
 """The shipped policies. "pretrained" names the last."""
 
 

@@ -50,7 +50,9 @@ def _model_of(data: dict[str, Any]) -> highspy.HighsLp:
     model = highspy.HighsLp()
     model.num_row_, model.num_col_ = matrix.shape
     model.col_cost_ = data[settings.C]
-    model.col_lower_, model.col_upper_ = data[settings.LOWER_BOUNDS], data[settings.UPPER_BOUNDS]
+    lower, upper = data.get(settings.LOWER_BOUNDS), data.get(settings.UPPER_BOUNDS)  # Older CVXPY makes rows of them.
+    model.col_lower_ = np.full(model.num_col_, -np.inf) if lower is None else lower
+    model.col_upper_ = np.full(model.num_col_, np.inf) if upper is None else upper
     model.row_lower_ = np.where(np.arange(len(limits)) < data[settings.DIMS].zero, limits, -np.inf)
     model.row_upper_ = limits
     model.a_matrix_.format_ = highspy.MatrixFormat.kColwise

@@ -7,7 +7,7 @@ from wk_env import Instance, make_workload, rollout
 @pytest.mark.parametrize(
     "workload", ["cyclic:length=20000,points=300,noise=0", "delayed:length=20000,delay=400,jitter=0.05"]
 )
-@pytest.mark.parametrize("name", ["hazard"])
+@pytest.mark.parametrize("name", ["hazard", "pretrained"])
 def test_patterns_that_defeat_lru_are_learned(name, workload):
     instance = make_workload(workload).instance("100@1")
     optimum = baselines.exact_optimum(instance).cost

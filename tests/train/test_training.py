@@ -78,6 +78,10 @@ def test_a_start_that_training_spoils_is_kept(program, tmp_path):
     kept, pretrained = (rollout(baselines.make(name), instance) for name in (tmp_path / "run", "pretrained"))
     assert summary(tmp_path / "run")["kept"] == 0
     assert kept.servers.tolist() == pretrained.servers.tolist()
+    (tmp_path / "a.toml").write_text("learning_rate = 1\naugmentation = 1\nkeep = 'last'")
+    assert program(main, *arguments, "--out", tmp_path / "last")[0] == 0
+    assert summary(tmp_path / "last")["kept"] == len(summary(tmp_path / "last")["history"]) - 1
+    assert rollout(baselines.make(tmp_path / "last"), instance).cost != kept.cost
 
 
 @pytest.mark.parametrize(
