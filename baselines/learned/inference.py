@@ -10,7 +10,7 @@ from baselines.learned.affine import affine, padded, whole_blocks
 from baselines.learned.weights import TIE, Layer, Weights
 from wk_env.observation.observer import Observer, View, observe, record, started_observer
 from wk_env.problem.dynamics import NOBODY, Board
-from wk_env.support.compiled import as_int, inlined, subroutine
+from wk_env.support.compiled import as_int, inlined
 from wk_env.support.errors import InputError
 from wk_env.support.simd import ROWS
 
@@ -129,7 +129,7 @@ def choose_by_perceptron(net: Perceptron, board: Board, point: int) -> int:
     return server
 
 
-@subroutine
+@inlined
 def _best_row(net: ScoringNetwork, rows: np.ndarray) -> int:
     """Fill `net.scores`, and return the first of the best rows."""
     num_rows, width, own_columns = len(net.scores), len(net.common), len(net.encode.weight)

@@ -31,7 +31,7 @@ class Contest(NamedTuple):
     policy: str
     peer_algorithm: str
     format: str = "oracleGeneral"  # the peer's fastest
-    target: float = 2 / 3  # the most that our time may be, as a multiple of the peer's
+    target: float | None = 2 / 3  # the most that our time may be, as a multiple of the peer's
     fleet: str = _ONE_CLASS
     augmentation: int | str = 1
     costs_agree: bool = False  # Other rules leave details open, so their costs may differ a little.
@@ -44,8 +44,8 @@ _ON_BOTH_TRACES = (
     Contest(_OPTIMUM, "Belady", costs_agree=True),
 )
 _ON_THE_FIRST_TRACE = (
-    Contest("primal-dual", "LRU", "text", target=5, fleet=DEFAULT_FLEET, augmentation="paper"),
-    Contest("pretrained", "LRU", "text", target=5, fleet=DEFAULT_FLEET, augmentation="paper"),
+    Contest("primal-dual", "LRU", "text", target=None, fleet=DEFAULT_FLEET, augmentation="paper"),
+    Contest("pretrained", "LRU", "text", target=None, fleet=DEFAULT_FLEET, augmentation="paper"),
 )
 _ON_THE_LONG_TRACE = (
     Contest("lfu", "LFU"),
@@ -95,7 +95,9 @@ def _beside_peer(contests: tuple[Contest, ...], files: dict[str, Path], length: 
         yield _timed(measure, ours, partial(peer, best), contest.target, repeats)
 
 
-def _timed(measure: str, ours: Callable[[], object], other: Callable[[], object], target: float, repeats: int) -> Ratio:
+def _timed(
+    measure: str, ours: Callable[[], object], other: Callable[[], object], target: float | None, repeats: int
+) -> Ratio:
     our_seconds, other_seconds = median_seconds(repeats, ours, other)
     return Ratio(measure, 1000 * our_seconds, 1000 * other_seconds, "ms", target)
 

@@ -11,7 +11,7 @@ from wk_env import make_workload, rollout
 
 @pytest.mark.parametrize(
     ("workload", "fleet", "digest"),
-    [("habits", "2@10,2@1", "@@1"), ("programs:length=9000,size=100", "40@5,60@1", "@@2")],
+    [("habits", "2@10,2@1", "6658d53db722"), ("programs:length=9000,size=100", "40@5,60@1", "c20195f98445")],
 )
 def test_pretrained_v2_keeps_its_decisions(workload, fleet, digest):
     servers = rollout(baselines.make("pretrained-v2"), make_workload(workload).instance(fleet)).servers
