@@ -12,9 +12,9 @@ from stable_baselines3.common.torch_layers import FlattenExtractor
 from stable_baselines3.common.type_aliases import Schedule
 from torch import nn
 
-from baselines.learned.run_folder import load_weights
+from baselines.learned.run_folder import weights_for
 from baselines.learned.weights import TIE, Layer, Weights
-from wk_env import Fleet, InputError
+from wk_env import FEATURES, Fleet, InputError
 from wk_env.envs.spaces import settings_of
 from wk_env.observation.observer import View
 from wk_env.support.storage import PathLike
@@ -152,7 +152,8 @@ def load_model(source: PathLike, env: Any) -> PPO | DQN:
 
     It is built from the plain weights, so nothing is unpickled. Its critic is untrained.
     """
-    weights = load_weights(source)
+    settings = settings_of(env.observation_space) if hasattr(env, "observation_space") else None
+    weights = weights_for(source, settings.features if settings else FEATURES)
     model: PPO | DQN
     if weights.architecture == "scoring":
         model = PPO(ServerScoringPolicy, env, policy_kwargs={"width": len(weights.layers[0].bias)}, device="cpu")

@@ -1,7 +1,9 @@
 """The folder that a training run leaves, as far as using its policy goes. Nothing in it is ever unpickled."""
 
 import contextlib
+import warnings
 import zipfile
+from collections.abc import Collection
 from pathlib import Path
 
 from baselines.learned.weights import Weights
@@ -35,6 +37,18 @@ def load_weights(source: PathLike) -> Weights:
     if weights.run_id != run_id:
         raise InputError(f"{path / POLICY_FILE} does not match {path / RUN_FILE}: it comes from another run.")
     return weights
+
+
+def weights_for(source: PathLike, columns: Collection[str]) -> Weights:
+    """As `load_weights`, but "pretrained" is the latest version that needs no other columns than these."""
+    if source == "pretrained":
+        for name in reversed(PRETRAINED):
+            if set((weights := load_weights(name)).features) <= set(columns):
+                if name != PRETRAINED[-1]:
+                    advice = f"Give the environment features='all' for {PRETRAINED[-1]}, or name {name} to keep it."
+                    warnings.warn(f"With these features, 'pretrained' is {name}. {advice}", stacklevel=3)
+                return weights
+    return load_weights(source)
 
 
 def _refuse_sb3_zip(path: Path) -> None:

@@ -23,7 +23,7 @@ from stable_baselines3.common.type_aliases import MaybeCallback, Schedule
 from stable_baselines3.common.utils import LinearSchedule, configure_logger
 
 from baselines.learned.network import ServerScoringPolicy, export_weights, import_weights, view_of
-from baselines.learned.run_folder import load_weights
+from baselines.learned.run_folder import weights_for
 from baselines.learned.weights import Weights
 from baselines.training.losses import regret_loss
 from baselines.training.sources import Source, turns_of
@@ -67,7 +67,8 @@ class RolloutPolicyIteration(BaseAlgorithm):
         device: torch.device | str = "cpu",
         _init_setup_model: bool = True,
     ) -> None:
-        self._sources, start = _sources_of(env), _starting_weights(policy)
+        self._sources = _sources_of(env)
+        start = _starting_weights(policy, self._sources[0].view.features.names if self._sources else ())
         if learning_rate is None:
             learning_rate = LinearSchedule(LEARNING_RATES["trained" if start else "random"], 0.0, 1.0)
         super().__init__(
@@ -235,13 +236,13 @@ class _ProgressBar(BaseCallback):
         self._bar.stop()
 
 
-def _starting_weights(policy: Any) -> Weights | None:
+def _starting_weights(policy: Any, columns: Sequence[str]) -> Weights | None:
     if policy in (ServerScoringPolicy, "ServerScoringPolicy"):
         return None
     if isinstance(policy, ServerScoringPolicy):
         return export_weights(policy)
     is_name = isinstance(policy, str | os.PathLike) and policy != "MlpPolicy"
-    if not is_name or (weights := load_weights(policy)).architecture != "scoring":
+    if not is_name or (weights := weights_for(policy, columns)).architecture != "scoring":
         raise InputError("RolloutPolicyIteration trains the scoring network, ServerScoringPolicy, and no other.")
     return weights
 

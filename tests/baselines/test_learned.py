@@ -51,6 +51,12 @@ def test_one_model_serves_any_fleet(fleet):
     assert decisions(ModelPolicy(model), instance) == decisions(baselines.make("pretrained"), instance)
 
 
+def test_the_default_environment_still_gets_a_pretrained_model():
+    with pytest.warns(UserWarning, match="'pretrained' is pretrained-v1"):
+        model = load_model("pretrained", make_env())
+    assert decisions(baselines.make(model)) == decisions(baselines.make("pretrained-v1"))
+
+
 def test_scoring_model_survives_sb3s_own_saving(tmp_path):
     model = PPO(ServerScoringPolicy, make_env(), policy_kwargs={"width": 6}, seed=0)
     model.save(tmp_path / "model")
