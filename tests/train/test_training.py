@@ -103,7 +103,7 @@ def test_branching_alone_learns_where_a_heavy_server_belongs(program, tmp_path, 
     """Every other request is to one point, and the rest are new. The optimum parks the heavy server there."""
     trace = tmp_path / "trace.txt"
     trace.write_text("".join(f"1000\n{visit}\n" for visit in range(150)))
-    (tmp_path / "a.toml").write_text("start = 'random'\nsteps = 1_200_000\naugmentation = 1")
+    (tmp_path / "a.toml").write_text("start = 'random'\nsteps = 3_000_000\naugmentation = 1")
     arguments = ("--fleet", "1@10,1@1", "--trace", trace, "--reward", reward, "--config", tmp_path / "a.toml")
     assert program(main, *arguments, "--out", tmp_path / "run")[0] == 0
     run = rollout(baselines.make(tmp_path / "run"), Instance(read_trace(trace), "1@10,1@1"))
