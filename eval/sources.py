@@ -25,21 +25,6 @@ class Source:
         return self.instance if fleet is None or self.keeps_fleet else self.instance.with_fleet(fleet)
 
 
-def gather_instances(
-    fleet: str | None,
-    workloads: list[str] | None,
-    traces: list[str] | None,
-    files: list[str] | None,
-    suite: str | None,
-    reading: dict[str, Any],
-    *,
-    count: int,
-    seed: int,
-) -> list[Instance]:
-    sources = gather_sources(fleet, workloads, traces, files, suite, reading, count=count, seed=seed)
-    return [source.with_fleet(fleet) for source in sources]
-
-
 def gather_sources(
     trace_fleet: Fleet | str | None,
     workloads: list[str] | None,

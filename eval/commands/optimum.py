@@ -29,10 +29,11 @@ def optimum(
 ) -> None:
     """Print a proven bracket around the base fleet's optimum. Ctrl-C stops early, with a valid bracket."""
     from eval.optimum import print_brackets, print_verification
-    from eval.sources import gather_instances
+    from eval.sources import gather_sources
 
     needed = verify is None or trace or workload or instance
-    gathered = gather_instances(fleet, workload, trace, instance, None, reading, count=1, seed=seed) if needed else []
+    sources = gather_sources(fleet, workload, trace, instance, None, reading, count=1, seed=seed) if needed else []
+    gathered = [source.with_fleet(fleet) for source in sources]
     if verify is not None:
         print_verification(verify, gathered)
     else:
