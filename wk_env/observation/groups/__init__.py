@@ -1,6 +1,18 @@
 """The built-in feature groups. A new one is a file here and a line in `BUILT_IN`."""
 
-from wk_env.observation.groups import episode, gaps, payback, place, rent, reuse, successors, tallies, weight
+from wk_env.observation.groups import (
+    episode,
+    gaps,
+    loops,
+    payback,
+    place,
+    rent,
+    reuse,
+    scans,
+    successors,
+    tallies,
+    weight,
+)
 
 DEFAULT = (
     *(weight.GROUP, place.GROUP, successors.GROUP, gaps.GROUP),
@@ -12,5 +24,8 @@ BUILT_IN = (
     *DEFAULT,
     reuse.OF_POINT,
     reuse.OF_REQUEST,
+    scans.OF_POINT,
+    scans.OF_EPISODE,
+    loops.GROUP,
     rent.GROUP,
 )
