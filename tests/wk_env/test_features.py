@@ -100,6 +100,22 @@ def test_names_and_fields_cannot_clash():
         choose_features(["point", twin])
 
 
+@pytest.mark.parametrize(
+    ("changes", "cause"),
+    [
+        ({"describe": lambda history, server, point, request: (history.points[point].cuont,)}, "`describe`.*cuont"),
+        ({"update": lambda history, point, missed: float(missed)}, r"`update`.*float\(bool\).*test_features.py.*line"),
+        ({"describe": lambda history, server, point, request: (np.zeros(3).sum(),)}, "`describe`.*zeros"),
+        ({"update": lambda history, point: None}, "`update`.*argument"),
+    ],
+)
+def test_a_group_that_does_not_compile_gets_a_short_error(changes, cause):
+    faulty = dataclasses.replace(COUNT, name="faulty", columns={"faulty": ""}, **changes)
+    with pytest.raises(InputError, match=cause) as caught:
+        gym.make("WeightedKServer-v0", features=faulty)
+    assert len(str(caught.value)) < 400
+
+
 def test_weights_name_their_columns(tmp_path):
     weights, instance = baselines.make("pretrained-v1").weights, make_workload("habits").instance()
     order = [*range(4)[::-1], *range(4, len(FEATURES))]

@@ -14,8 +14,8 @@ from numba.extending import overload, register_jitable
 
 from wk_env.observation.group import FeatureGroup, History
 from wk_env.observation.groups import BUILT_IN
+from wk_env.observation.user_groups import with_checked_values
 from wk_env.support.compiled import INLINED, NO_ALLOCATION, inlined
-from wk_env.support.errors import InputError
 from wk_env.support.link_only import DistinctArraysPipeline
 from wk_env.support.simd import store
 
@@ -68,7 +68,7 @@ def register(tag: str, shown: Sequence[FeatureGroup], kept: Sequence[FeatureGrou
             updates.append(f"update_{index}(history, point, missed)")
     for index, group in enumerate(shown):
         describe = _callable_when_compiled(group.describe, group in BUILT_IN)
-        namespace[f"describe_{index}"] = describe if group in BUILT_IN else _checked(describe, group)
+        namespace[f"describe_{index}"] = describe if group in BUILT_IN else with_checked_values(describe, group)
         values = f"describe_{index}(history, np.uint64(server), np.int64(point), request)"
         if group.same_in_every_row:
             once.append(f"values_{index} = describe_{index}(history, np.uint64(0), np.int64(-1), request)")
@@ -89,32 +89,6 @@ def _functions_for(fields: Sequence[str]) -> dict[str, Any]:
 def _callable_when_compiled(function: Callable[..., Any], is_trusted: bool) -> Callable[..., Any]:
     function = getattr(function, "py_func", function)  # It may be compiled already.
     return inlined(function) if is_trusted else register_jitable(boundscheck=True, **NO_ALLOCATION)(function)
-
-
-def _checked(describe: Callable[..., Any], group: FeatureGroup) -> Callable[..., Any]:
-    """A user's `describe`, which may neither overrun its columns nor leave the observation space."""
-    width = len(group.columns)
-    message = f"The feature group {group.name!r} must give a tuple of {width} numbers, each from 0 to 1."
-
-    @inlined
-    def checked(history: History, server: int, point: int, request: int) -> Any:
-        values = describe(history, np.int64(server), point, request)
-        if len(values) != width or not _in_unit_range(values):
-            raise InputError(message)
-        return values
-
-    return checked
-
-
-def _in_unit_range(values: tuple[Any, ...]) -> bool:
-    return all(0 <= value <= 1 for value in values)
-
-
-@overload(_in_unit_range, jit_options=INLINED, strict=False)
-def _compiled_in_unit_range(values: Any) -> Any:
-    if len(values) == 0:
-        return lambda values: True
-    return lambda values: 0 <= values[0] <= 1 and _in_unit_range(values[1:])
 
 
 @overload(update_groups, jit_options=INLINED, strict=False)

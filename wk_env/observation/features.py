@@ -11,6 +11,7 @@ import numpy as np
 from wk_env.observation import assembly
 from wk_env.observation.group import FeatureGroup, Fields
 from wk_env.observation.groups import BUILT_IN, DEFAULT
+from wk_env.observation.user_groups import check_compiles
 from wk_env.support.compile_cache import NEVER_CACHED
 from wk_env.support.errors import InputError, check_choice
 
@@ -129,6 +130,9 @@ def _layout_of(shown: tuple[FeatureGroup, ...]) -> Layout:
             records[part] = np.dtype([*fields, *own.items(), *([(tag, "u1")] if part == "episode" else [])], align=True)
         except (TypeError, ValueError) as error:
             raise InputError(f"The {part} fields of the feature groups do not fit together: {error}.") from None
+    for group in groups:
+        if group not in BUILT_IN:
+            check_compiles(group, records)
     assembly.register(tag, shown, groups)
     return Layout(groups, **records)
 
