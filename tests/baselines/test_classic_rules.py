@@ -10,18 +10,10 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 import baselines
+from benchmarks.classic_rules import PEER_NAMES
 from tests.baselines.plain_caches import RULES
 from tests.cases import instances
 from wk_env import PARKED, Instance, State, check_schedule, make_workload, read_trace, rollout
-
-PEER_NAMES = {
-    "lfu": "LFU",
-    "arc": "ARC",
-    "sieve": "Sieve",
-    "s3-fifo": "S3FIFO",
-    "lirs": "LIRS",
-    "w-tinylfu": "WTinyLFU",
-}
 
 read_once = functools.cache(read_trace)
 every_rule = pytest.mark.parametrize("name", RULES)
