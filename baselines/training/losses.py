@@ -1,4 +1,4 @@
-"""The two things that the scoring network learns from probed runs."""
+"""What the scoring network learns from probed runs."""
 
 import numpy as np
 import torch
@@ -10,6 +10,7 @@ from baselines.training.probing import Comparisons, Forecasts
 _LARGEST_REGRET, _TYPICAL_BATCH, _LARGEST_BATCH = 1000.0, 30.0, 400.0
 _SOON = 0.5  # in requests per server
 _IMPORTANCE, _IMPORTANCE_AMONG_CLASSES, _LARGE_FLEET = 12.0, 2.5, 48
+_IMPORTANCE_OF_PARKED = 12.0
 _MOST_SAMPLES, _MOST_ROWS = 6000, 96_000
 _BATCH_SAMPLES, _BATCH_ROWS = 128, 3072
 
@@ -35,11 +36,16 @@ class ForecastMemory:
 
     *Soonness* falls as one over the wait, as the hits do that a server earns for each request that it waits. It does
     not depend on the policy, so recent samples are kept and used again.
+
+    A point that never returns is as little worth as a parking place, but nobody can be sure that it will not. So the
+    same samples teach that a parked server moves before any other of its class, which is never worse.
     """
 
-    def __init__(self, shape: tuple[int, int], lightest_rows: int, servers: int) -> None:
+    def __init__(self, shape: tuple[int, int], row_weights: np.ndarray, servers: int) -> None:
+        self._row_weights, lightest_rows = row_weights, int(np.sum(row_weights == 1))
         capacity = max(64, min(_MOST_SAMPLES, _MOST_ROWS // shape[0]))
         self._rows, self._soonness = np.zeros((capacity, *shape), "f4"), np.zeros((capacity, lightest_rows), "f4")
+        self._parked = np.zeros((capacity, shape[0]), np.bool_)
         self._weights, self._added, self._soon = np.zeros(capacity), 0, _SOON * servers
         self._batch_size = max(8, min(_BATCH_SAMPLES, _BATCH_ROWS // shape[0]))
         # Branches say less and less about the choice between light servers as the fleet grows, so this says more.
@@ -51,7 +57,7 @@ class ForecastMemory:
         soonness = 1 / (1 + forecasts.waits / self._soon)
         totals, places = soonness.sum(axis=1), (self._added + np.arange(len(soonness))) % len(self._rows)
         self._rows[places], self._soonness[places] = forecasts.rows, soonness / np.maximum(totals, 1e-30)[:, None]
-        self._weights[places] = totals * forecasts.shares
+        self._parked[places], self._weights[places] = forecasts.parked, totals * forecasts.shares
         self._added += len(places)
 
     def loss(self, actor: nn.Module, rng: np.random.Generator) -> torch.Tensor:
@@ -59,5 +65,20 @@ class ForecastMemory:
         if not (total := self._weights.sum()):
             return torch.zeros(())
         drawn = rng.choice(len(self._weights), self._batch_size, p=self._weights / total)
-        scores = actor(torch.from_numpy(self._rows[drawn]))[:, -self._soonness.shape[1] :]
-        return self._importance * nn.functional.cross_entropy(-scores, torch.from_numpy(self._soonness[drawn]))
+        scores, soonness = actor(torch.from_numpy(self._rows[drawn])), torch.from_numpy(self._soonness[drawn])
+        forecast = nn.functional.cross_entropy(-scores[:, -soonness.shape[1] :], soonness)
+        return self._importance * forecast + _parked_first_loss(scores, self._parked[drawn], self._row_weights)
+
+
+def _parked_first_loss(scores: torch.Tensor, parked: np.ndarray, row_weights: np.ndarray) -> torch.Tensor:
+    """In each class that has both, the best parked server should lead the best placed one."""
+    total = torch.zeros(())
+    for weight in np.unique(row_weights):
+        own = row_weights == weight
+        if (mixed := parked[:, own].any(axis=1) & ~parked[:, own].all(axis=1)).any():
+            best_placed, best_parked = (
+                scores[mixed].masked_fill(torch.from_numpy(~(own & rows[mixed])), -torch.inf).amax(dim=1)
+                for rows in (~parked, parked)
+            )
+            total = total + nn.functional.softplus(best_placed - best_parked).sum()
+    return _IMPORTANCE_OF_PARKED * total / len(scores)

@@ -35,6 +35,7 @@ class Forecasts(NamedTuple):
     times: np.ndarray
     rows: np.ndarray  # (forecasts, rows, columns)
     waits: np.ndarray  # (forecasts, lightest rows): the requests until each one's point comes again, or infinity
+    parked: np.ndarray  # bool (forecasts, rows)
     shares: np.ndarray
 
 
@@ -87,13 +88,12 @@ class Prober:
         # The samples of one instance share a future, so n times as many count only the root of n times as much.
         rows, shares = probes.rows[..., self._columns], repeats * (_COMPARISONS / wanted) ** 0.5
         comparisons = Comparisons(compared, rows[of_compared], pairs, probes.regrets[of_compared], shares)
-        points = probes.points[of_forecast][:, self.row_weights == 1]
+        points = probes.points[of_forecast]
+        waits = _waits(requests, forecast, points[:, self.row_weights == 1])
         shares = np.full(len(forecast), (_FORECASTS / max(1, len(forecast))) ** 0.5)
-        forecasts = Forecasts(forecast, rows[of_forecast], _waits(requests, forecast, points), shares)
-        informative, all_placed = comparisons.regrets != 0, (points != PARKED).all(axis=1)
         return (
-            Comparisons(*(each[informative] for each in comparisons)),
-            Forecasts(*(each[all_placed] for each in forecasts)),
+            Comparisons(*(each[comparisons.regrets != 0] for each in comparisons)),
+            Forecasts(forecast, rows[of_forecast], waits, points == PARKED, shares),
         )
 
     def horizons(self, pairs: np.ndarray) -> np.ndarray:

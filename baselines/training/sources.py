@@ -45,8 +45,7 @@ class Source:
         self._task, self.view = task, task.episodes.view
         self.prober = Prober(task.episodes.fleet, self.view)
         self.episode_rewards: deque[float] = deque(maxlen=100)  # of the latest whole episodes
-        shape, weights = task.episodes.row_shape, self.prober.row_weights
-        self.forecasts = ForecastMemory(shape, int(np.sum(weights == 1)), self.prober.fleet.num_servers)
+        self.forecasts = ForecastMemory(task.episodes.row_shape, self.prober.row_weights, self.prober.fleet.num_servers)
         self._draws, self._mean_optimum = 0, 0.0
 
     def play(self, weights: Weights, rng: np.random.Generator) -> tuple[Comparisons, int]:

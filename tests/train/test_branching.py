@@ -18,7 +18,7 @@ from baselines.training.branches import RivalOdds
 from baselines.training.probing import Prober
 from baselines.training.sources import Source
 from tests.cases import instances
-from wk_env import InputError, Instance, make_workload, rollout
+from wk_env import PARKED, InputError, Instance, make_workload, rollout
 from wk_env.observation.observer import View
 from wk_env.sb3 import WeightedKServerVecEnv
 
@@ -63,8 +63,9 @@ def check_against_stepping(instance, seed, shortlist):
             if standing() == standings[time]:
                 break
         assert regret == pytest.approx(difference / instance.fleet.weights[-1])
-    for now, waits in zip(forecasts.times, forecasts.waits, strict=True):
+    for now, waits, parked in zip(forecasts.times, forecasts.waits, forecasts.parked, strict=True):
         env.restore(snapshots[now])
+        assert parked.tolist() == [env.state.positions[server] == PARKED for server in env.shown_servers]
         future, lightest = instance.requests[now:].tolist(), env.state.positions[env.shown_servers[-len(waits) :]]
         assert waits.tolist() == [future.index(point) if point in future else math.inf for point in lightest]
     return len(comparisons.rows), len(forecasts.rows)
@@ -102,6 +103,14 @@ def test_the_reward_says_how_much_an_instance_counts():
 
     factors = shares(reward="ratio", optimum=lambda each: 10 if len(each) == 100 else 40) / shares()
     assert factors[0] / factors[1] == pytest.approx(4, rel=0.1)
+
+
+@pytest.mark.parametrize("seed", [0, 1])
+def test_a_large_fleet_learns_to_use_its_parked_servers_first(seed):
+    """A loop teaches it to leave the newest point, and it has no branches between light servers to say when not to."""
+    env = make_env(Instance([*range(60)] * 6, "40@1"))
+    policy = baselines.make(RolloutPolicyIteration(ServerScoringPolicy, env, seed=seed).learn(60_000))
+    assert rollout(policy, Instance([*range(40)] * 2, "40@1")).cost == 40
 
 
 class StopAfter(BaseCallback):

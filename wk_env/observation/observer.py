@@ -79,7 +79,7 @@ def started_observer(view: View, fleet: Fleet, positions: np.ndarray, num_points
     return observer
 
 
-@functools.lru_cache(64)  # About 2 MB each. Training on many fleets needs them all at once.
+@functools.lru_cache(128)  # About 2 MB each. Training on many fleets needs them all at once.
 def _constants(layout: Layout, fleet: Fleet) -> tuple[np.ndarray, np.ndarray]:
     servers, constants = np.zeros(fleet.num_servers, layout.server), np.zeros(1, layout.fleet)
     servers["cheapness"] = fleet.weights[-1] / fleet.server_weights
