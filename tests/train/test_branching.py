@@ -91,18 +91,21 @@ def test_only_the_floor_looks_at_decisions_that_the_policy_is_sure_of():
     assert sure == 0 < curious
 
 
-def test_the_reward_says_how_much_an_instance_counts():
-    pool = [make_workload(f"zipf:length={length},points=9").instance("1@4,1@1") for length in (100, 101)]
+@pytest.mark.parametrize(("repeats", "optima", "expected"), [(1, (10, 40), 4), (10, (10, 100), 1)])
+def test_the_ratio_counts_each_decision_by_one_over_the_optimum(repeats, optima, expected):
+    """Ten times the decisions at a tenth of the weight each count the same."""
+    requests = make_workload("zipf:length=200,points=9").instance().requests.tolist()
+    pool = [Instance(each, "1@4,1@1") for each in (requests, [*requests * repeats, "one more"])]
     weights, odds = baselines.make("pretrained-v1").weights, RivalOdds(1.0, 0.05, 1.0)
 
     def shares(**options):
         source, rng = Source(make_env(pool, **options)), np.random.default_rng(0)
         source.prober.load(weights)
-        probed = [source.probe(odds, rng) for _ in range(60)][30:]
-        return np.array([sum(each.shares.sum() for each, _, length in probed if length == n) for n in (100, 101)])
+        probed = [source.probe(odds, rng) for _ in range(200)][30:]
+        return np.array([sum(each.shares.sum() for each, _, n in probed if n == len(one)) for one in pool])
 
-    factors = shares(reward="ratio", optimum=lambda each: 10 if len(each) == 100 else 40) / shares()
-    assert factors[0] / factors[1] == pytest.approx(4, rel=0.1)
+    factors = shares(reward="ratio", optimum=lambda each: optima[pool.index(each)]) / shares()
+    assert factors[0] / factors[1] == pytest.approx(expected, rel=0.1)
 
 
 @pytest.mark.parametrize("seed", [0, 1])
