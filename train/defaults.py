@@ -15,7 +15,8 @@ from wk_env import InputError
 from wk_env.observation.features import choose_features
 from wk_env.observation.observer import View
 
-_WIDTH, _SPREAD = 32, 0.03
+_WIDTH = 32
+_SPREAD, _LARGEST_SPREAD, _AMPLE_DATA = 0.03, 0.1, 750_000  # in requests times servers
 _STOCK_STEPS, _SCORING_PPO_STEPS, _SCORING_PPO_LEARNING_RATE = 300_000, 1_500_000, 0.005
 _ROWS = 300e6  # steps times the rows of an observation, which is what the recipe's time goes by
 _ADVERSARY_STEPS = 8_000_000
@@ -32,7 +33,7 @@ def with_defaults(config: Config, scenarios: list[Scenario], start: Weights | No
         shortlist=(start and start.shortlist) or 0,
         width=len(start.layers[0].bias) if start and is_scoring else _WIDTH,
         reward="ratio",
-        spread=_SPREAD,
+        spread=_SPREAD if config.adversary else _spread(scenarios),
         points=scenarios[0].fleet.num_servers + 1 if config.adversary else None,
     )
     if config.network == "mlp":  # Now that the network is known, `Config` has checked its settings too.
@@ -66,6 +67,12 @@ def _features(config: Config, start: Weights | None) -> tuple[str, ...]:
             "--start random."
         )
     return chosen
+
+
+def _spread(scenarios: list[Scenario]) -> float:
+    """A few servers on a few traces make only dozens of heavy moves, which less noise would let it learn by heart."""
+    data = sum(scenario.fleet.num_servers * sum(map(len, scenario.pool)) for scenario in scenarios)
+    return round(min(_LARGEST_SPREAD, _SPREAD * max(1.0, _AMPLE_DATA / data) ** 0.5), 3)
 
 
 def _filled(config: Config, **defaults: Any) -> Config:

@@ -98,6 +98,23 @@ def test_a_run_stores_the_defaults_that_it_took(tmp_path, workload, algorithm, e
     assert (config.steps, config.reward, config.start) == expected
 
 
+@pytest.mark.parametrize(
+    ("settings", "expected"),
+    [
+        ({"workload": ("cyclic:length=100,noise=0",)}, 0.1),
+        ({"workload": ("cyclic:length=46875,noise=0",)}, 0.06),
+        ({"workload": ("cyclic:length=46875,noise=0",), "augmentation": "paper"}, 0.03),
+        ({"workload": ("cyclic:length=100,noise=0",), "spread": 0.0}, 0.0),
+        ({"adversary": True}, 0.03),
+    ],
+)
+def test_little_data_gets_more_noise_on_the_weights(tmp_path, settings, expected):
+    prepare_runs(
+        tmp_path, {"fleet": ("2@10,2@1",), "augmentation": "1"} | settings, None, resume=False, overwrite=False
+    )
+    assert read_run(tmp_path).config.spread == expected
+
+
 @pytest.mark.parametrize("reward", ["cost", "ratio"])
 def test_branching_alone_learns_where_a_heavy_server_belongs(program, tmp_path, reward):
     """Every other request is to one point, and the rest are new. The optimum parks the heavy server there."""
