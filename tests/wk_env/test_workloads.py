@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from wk_env import InputError, Instance, UnsupportedError, make_workload, workloads
+from wk_env.workloads import broad
 
 RANDOM = ["uniform", "zipf", "drift", "cyclic", "scan", "markov", "bursts", "revisit", "habits", "crowd", "mixed"]
 
@@ -84,7 +85,7 @@ def test_assorted_outgrows_a_fleet_of_the_given_size():
     "description",
     [
         *("habits:trips=2", "habits:routine=2", "habits:spell_length=0"),
-        *("crowd:swing=-1", "crowd:reach=0", "assorted:servers=-1"),
+        *("crowd:swing=-1", "crowd:reach=0", "assorted:servers=-1", "broad:short=2"),
     ],
 )
 def test_bad_parameters_are_named(description):
@@ -166,3 +167,26 @@ def test_programs_have_any_size_and_length(size):
 def test_broad_has_footprints_below_and_far_above_the_fleet():
     points = [make_workload("broad:servers=30").instance(seed=seed).num_points for seed in range(60)]
     assert min(points) < 60 < 3000 < max(points)
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_scans_leave_the_requests_in_order_and_never_return(seed):
+    job = np.arange(-20, 480) % 100 - 50
+    requests = broad.interrupted(np.random.default_rng(seed), job, 40)
+    scanned = requests[~np.isin(requests, job)]
+    assert requests[np.isin(requests, job)].tolist() == job.tolist()
+    assert 0.3 * 40 <= len(set(scanned)) == len(scanned) <= 5 * 3 * 40
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_a_rerun_repeats_nearly_all_of_its_job(seed):
+    requests = broad.rerun(np.random.default_rng(seed), np.arange(1000), 40)
+    runs = np.split(own := requests[requests < 1000], 1 + np.flatnonzero(np.diff(own) < 0))
+    assert 2 <= len(runs) <= 6
+    assert list(map(len, runs)) == pytest.approx([970] * len(runs), abs=25)
+    assert np.bincount(requests)[1000:].max(initial=1) == 1
+
+
+@pytest.mark.parametrize("servers", [1, 2, 30])
+def test_broad_suits_any_fleet(servers):
+    assert min(len(workloads.Broad(servers=servers).instance(seed=seed)) for seed in range(80)) >= 1

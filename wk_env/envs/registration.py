@@ -18,7 +18,7 @@ PRESETS: dict[str, dict[str, Any]] = {
         "workload": "programs:length=20000,size=1000",
         "fleet": "512@5,512@1",
         "augmentation": 1,
-        "features": ("default", "reuse", "request_reuse"),
+        "features": ("default", "reuse", "request_reuse", "scans", "current_scan", "loops"),
         "shortlist": 16,
         "pool_size": 8,
         "estimator": "baselines.offline.denominator:quick_denominator",

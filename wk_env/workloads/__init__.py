@@ -5,9 +5,10 @@ from typing import Any
 
 from wk_env.support.errors import InputError, check_choice
 from wk_env.workloads.base import DEFAULT_FLEET, Workload
+from wk_env.workloads.broad import Broad
 from wk_env.workloads.hard import GapRecursive, GapTwoClass, VertexCover
 from wk_env.workloads.mixtures import Assorted, Mixed
-from wk_env.workloads.programs import Broad, Delayed, NestedLoops, Programs
+from wk_env.workloads.programs import Delayed, NestedLoops, Programs
 from wk_env.workloads.synthetic import Bursts, Crowd, Cyclic, Drift, Habits, Markov, Revisit, Scan, Uniform, Zipf
 from wk_env.workloads.windows import TraceWindows
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from wk_env.support.errors import check_integer, check_number
 from wk_env.workloads.base import Workload, check_size
-from wk_env.workloads.mixtures import Assorted, between
+from wk_env.workloads.mixtures import between
 from wk_env.workloads.synthetic import Drift, Revisit, Synthetic, Zipf, repeat_earlier
 
 _IDS_PER_PROGRAM = 2**40
@@ -133,25 +133,6 @@ class Programs(Workload):
             return _working_set(rng, popular, typical=about_size(0.2, 8))
         local = Revisit(length=length, novelty=draw(0.005, 0.6), locality=draw(0.1, 0.95), reach=about_size(0.5, 100))
         return local.overlay(rng, popular)
-
-
-@dataclass(frozen=True, kw_only=True)
-class Broad(Workload):
-    """`Assorted` or `Programs`, with a random length and footprint that suit a fleet of about `servers`."""
-
-    servers: int = 16
-
-    def __post_init__(self) -> None:
-        check_size("points", 2000 * check_integer("servers", self.servers))
-
-    def sample(self, rng: np.random.Generator) -> np.ndarray:
-        if self.servers < 50 and rng.random() < 0.25:  # A policy must not count on a long future.
-            length, points = int(between(rng, 80, 1000)), 2 + int(self.servers * between(rng, 2, 12))
-            return Zipf(length=length, points=points, exponent=between(rng, 0.6, 1.4)).sample(rng)
-        if rng.random() < (0.65 if self.servers < 24 else 0.35 if self.servers < 400 else 0.15):
-            return Assorted(servers=self.servers if 40 <= self.servers < 400 else 0).sample(rng)
-        size = 1 + int(self.servers * between(rng, 0.7, 1.5 if rng.random() < 0.6 else 16))
-        return Programs(length=int(np.clip(size * between(rng, 5, 200), 300, 50_000)), size=size).sample(rng)
 
 
 def _files(rng: np.random.Generator, length: int, typical: int, total: int) -> np.ndarray:
