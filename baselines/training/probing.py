@@ -46,7 +46,7 @@ class Prober:
         self.row_weights = np.array(fleet.weights)[row_classes] / fleet.weights[-1]
         self._columns = [self._view.features.names.index(name) for name in view.features.names]
         self.replayed = 0  # requests so far
-        self.trunk_cost, self.trunk_misses = 0.0, 0  # of the latest instance
+        self.trunk_cost = 0.0  # of the latest instance
         self.simulator_seconds = 0.0  # an estimate of the part of their time that was not the network's
         self._games = self._timed = 0
 
@@ -66,7 +66,6 @@ class Prober:
         player = self._new_player(positions, num_points)
         fixed_types_for(grow, layout)(player, game, odds, trunk, np.zeros(num_rows))
         self.trunk_cost = trunk["paid"].sum() * self.fleet.weights[-1]
-        self.trunk_misses = int(np.count_nonzero(trunk["paid"]))
 
         wanted = max(_COMPARISONS, length // _REQUESTS_PER_COMPARISON)
         compared, repeats = np.unique(_spaced(np.minimum(trunk["closeness"], 1), wanted, rng), return_counts=True)

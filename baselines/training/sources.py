@@ -46,7 +46,7 @@ class Source:
         self.prober = Prober(task.episodes.fleet, self.view)
         self.episode_rewards: deque[float] = deque(maxlen=100)  # of the latest whole episodes
         self.forecasts = ForecastMemory(task.episodes.row_shape, self.prober.row_weights, self.prober.fleet.num_servers)
-        self._draws, self._mean_importance = 0, 0.0
+        self._draws, self._mean_optimum, self._mean_length = 0, 0.0, 0.0
 
     def play(self, weights: Weights, rng: np.random.Generator) -> tuple[Comparisons, int]:
         """Probe a batch of instances, and remember the forecasts. Returns the comparisons and the requests played."""
@@ -75,11 +75,13 @@ class Source:
             self.episode_rewards.append(
                 terms.per_cost * self.prober.trunk_cost + terms.per_request * len(instance) + terms.at_end
             )
-        if self._task.reward != "cost" and optimum and self.prober.trunk_misses:
-            # A short instance is probed as often as a long one, so a comparison stands for a share of all the misses.
-            importance, self._draws = self.prober.trunk_misses / optimum, self._draws + 1
-            self._mean_importance += (importance - self._mean_importance) / self._draws
-            comparisons = comparisons._replace(shares=comparisons.shares * importance / self._mean_importance)
+        if self._task.reward != "cost" and optimum:
+            self._draws += 1
+            self._mean_optimum += (optimum - self._mean_optimum) / self._draws
+            self._mean_length += (len(instance) - self._mean_length) / self._draws
+            # A short instance is probed as often as a long one, so its comparisons stand for fewer decisions each.
+            shares = comparisons.shares * (len(instance) / self._mean_length)
+            comparisons = comparisons._replace(shares=shares * self._mean_optimum / optimum)
         return comparisons, forecasts, len(instance)
 
 
