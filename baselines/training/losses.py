@@ -75,9 +75,10 @@ def _parked_first_loss(scores: torch.Tensor, parked: np.ndarray, row_weights: np
     total = torch.zeros(())
     for weight in np.unique(row_weights):
         own = row_weights == weight
-        if (mixed := parked[:, own].any(axis=1) & ~parked[:, own].all(axis=1)).any():
+        samples = np.flatnonzero(parked[:, own].any(axis=1) & ~parked[:, own].all(axis=1))
+        if len(samples):
             best_placed, best_parked = (
-                scores[mixed].masked_fill(torch.from_numpy(~(own & rows[mixed])), -torch.inf).amax(dim=1)
+                scores[torch.from_numpy(samples)].where(torch.from_numpy(own & rows[samples]), -torch.inf).amax(dim=1)
                 for rows in (~parked, parked)
             )
             total = total + nn.functional.softplus(best_placed - best_parked).sum()
