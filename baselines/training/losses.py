@@ -37,7 +37,7 @@ class ForecastMemory:
     *Soonness* falls as one over the wait, as the hits do that a server earns for each request that it waits. It does
     not depend on the policy, so recent samples are kept and used again.
 
-    A point that never returns is as little worth as a parking place, but nobody can be sure that it will not. So the
+    A point that never returns is worth no more than a parking place, but nobody can be sure that it will not. So the
     same samples teach that a parked server moves before any other of its class, which is never worse.
     """
 
