@@ -70,3 +70,9 @@ def share(amount: Any, half_way: Any) -> np.float32:
 def flushed(value: float) -> float:
     """Zero in place of a tiny value, which would otherwise decay into a slow subnormal float."""
     return value if value > 1e-9 else 0.0
+
+
+@inlined
+def follow(average: float, value: float, memory: float) -> float:
+    """A moving average over about `memory` values, after one more."""
+    return flushed(average + (value - average) / memory)

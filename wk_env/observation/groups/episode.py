@@ -2,28 +2,22 @@
 
 from typing import Any
 
-from wk_env.observation.group import FeatureGroup, History, flushed, share
-from wk_env.support.compiled import inlined
+from wk_env.observation.group import FeatureGroup, History, follow, share
 
 _MISS_RATE_SCALE, _NOVELTY_SCALE, _PRESSURE_SCALE = 8, 64, 256  # in visits per server
 
 
 def update(history: History, point: int, missed: bool) -> None:
     episode, servers, is_new = history.episode, len(history.servers), not history.points[point].seen
-    episode.miss_rate = _follow(episode.miss_rate, missed, min(episode.visits + 4, _MISS_RATE_SCALE * servers))
-    episode.novelty = _follow(episode.novelty, is_new, min(episode.visits + 4, _NOVELTY_SCALE * servers))
-    episode.pressure = _follow(episode.pressure, _PRESSURE_SCALE * (missed and not is_new), _PRESSURE_SCALE * servers)
+    episode.miss_rate = follow(episode.miss_rate, missed, min(episode.visits + 4, _MISS_RATE_SCALE * servers))
+    episode.novelty = follow(episode.novelty, is_new, min(episode.visits + 4, _NOVELTY_SCALE * servers))
+    episode.pressure = follow(episode.pressure, _PRESSURE_SCALE * (missed and not is_new), _PRESSURE_SCALE * servers)
 
 
 def describe(history: History, server: int, point: int, request: int) -> tuple[Any, ...]:
     episode = history.episode
     elapsed = share(episode.visits, 2048), share(episode.visits, 32 * len(history.servers))
     return episode.miss_rate, episode.novelty, share(episode.pressure, 8), elapsed[0], elapsed[1]
-
-
-@inlined
-def _follow(average: float, value: float, memory: int) -> float:
-    return flushed(average + (value - average) / memory)
 
 
 GROUP = FeatureGroup(

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from wk_env.observation.group import FeatureGroup, History, flushed, share
+from wk_env.observation.group import FeatureGroup, History, follow, share
 
 _SAME_GAP, _GAPS_REMEMBERED = 0.1, 8
 
@@ -18,8 +18,8 @@ def update(history: History, point: int, missed: bool) -> None:
     episode, own = history.episode, history.points[point]
     gap = episode.visits - own.last_visit
     if own.seen and gap > len(history.servers):
-        step = ((abs(gap - episode.loop_length) < _SAME_GAP * gap) - episode.steadiness) / _GAPS_REMEMBERED
-        episode.steadiness = flushed(episode.steadiness + step)
+        is_same_gap = abs(gap - episode.loop_length) < _SAME_GAP * gap
+        episode.steadiness = follow(episode.steadiness, is_same_gap, _GAPS_REMEMBERED)
         episode.loop_length, episode.cursor = gap, own.last_visit
 
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from wk_env.observation.group import FeatureGroup, History, flushed, share
+from wk_env.observation.group import FeatureGroup, History, follow, share
 from wk_env.support.compiled import inlined
 
 _SCALE = 0.25  # in visits per server
@@ -17,8 +17,7 @@ _SCALE = 0.25  # in visits per server
 def update(history: History, point: int, missed: bool) -> None:
     episode, own = history.episode, history.points[point]
     episode.scan_depth = 0 if own.seen else episode.scan_depth + 1
-    step = ((not own.seen) - episode.scan_share) / (2 + _SCALE * len(history.servers))
-    episode.scan_share = flushed(episode.scan_share + step)
+    episode.scan_share = follow(episode.scan_share, not own.seen, 2 + _SCALE * len(history.servers))
     own.scan_depth, own.scan_share = episode.scan_depth, episode.scan_share
 
 
