@@ -8,6 +8,7 @@ import pytest
 
 import baselines
 import wk_env
+from baselines.common.weight_rounding import RoundedWeights
 from wk_env import Cache, FeatureGroup, InputError, Instance, rollout
 from wk_env.sb3 import WeightedKServerVecEnv
 
@@ -63,9 +64,7 @@ def by_sizes(rows):
     return int(round(1000 * rows[0, 0]) + round(1000 * rows[:, 1].max())) % 3
 
 
-@pytest.mark.parametrize(
-    "wrap", [lambda p: p, lambda p: baselines.Guard(p, "lru"), baselines.common.weight_rounding.RoundedWeights]
-)
+@pytest.mark.parametrize("wrap", [lambda p: p, lambda p: baselines.Guard(p, "lru"), RoundedWeights])
 def test_a_policy_sees_each_requests_own_values_on_every_instance(wrap):
     inner = BySize()
     policy = wrap(inner)
