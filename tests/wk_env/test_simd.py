@@ -1,5 +1,6 @@
 import numba
 import numpy as np
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
@@ -28,3 +29,21 @@ compiled = numba.njit(use_each)
 def test_the_vector_forms_give_what_numpy_gives(values, ids):
     for vector, plain in zip(compiled(values, ids), use_each(values, ids), strict=True):
         assert np.array_equal(vector, plain)
+
+
+def one_block(inputs, weight, bias):
+    out = np.zeros((len(inputs), len(bias)), weight.dtype)
+    simd.dense_block(inputs, weight, bias, -np.inf, out, (0, 0))
+    return out
+
+
+@pytest.mark.parametrize("precision", ["f4", "f8"])
+@pytest.mark.parametrize("layer", [one_block, numba.njit(one_block)], ids=["plain", "compiled"])
+def test_equal_rows_get_equal_outputs(layer, precision):
+    size = np.dtype(precision).itemsize
+    rng = np.random.default_rng(0)
+    inputs = np.tile(rng.random(50, np.float32), (simd.block_rows(size), 1))
+    weight = rng.normal(size=(50, simd.block_units(size))).astype(precision)
+    outputs = layer(inputs, weight, weight[0])
+    assert (outputs == outputs[0]).all()
+    np.testing.assert_allclose(outputs, inputs @ weight + weight[0], atol=1e-4)

@@ -168,7 +168,18 @@ def dense_block(inputs: Any, weight: Any, bias: Any, floor: Any, out: Any, corne
     """One block of max(inputs @ weight + bias, floor), in the precision of `weight`."""
     rows = slice(corner[0], corner[0] + block_rows(weight.itemsize))
     units = slice(corner[1], corner[1] + block_units(weight.itemsize))
-    out[rows, units] = np.maximum(inputs[rows, : len(weight)] @ weight[:, units] + bias[units], floor)
+    out[rows, units] = np.maximum(_sums_in_order(inputs[rows], weight[:, units], bias[units]), floor)
+
+
+def _sums_in_order(inputs: np.ndarray, weight: np.ndarray, bias: np.ndarray) -> np.ndarray:
+    """inputs @ weight + bias, with one rounding for each term.
+
+    BLAS may add each row up in another order. Equal rows would then get unequal scores, which breaks their tie.
+    """
+    totals = bias
+    for index, factors in enumerate(weight.astype(np.float64)):
+        totals = (totals + inputs[..., index, None] * factors).astype(weight.dtype)
+    return totals
 
 
 def _emit_row(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -180,7 +191,7 @@ def dense_row(inputs: Any, weight: Any, bias: Any, floor: Any, out: Any, corner:
     """The first row of `dense_block`."""
     row = corner[0]
     units = slice(corner[1], corner[1] + block_units(weight.itemsize))
-    out[row, units] = np.maximum(inputs[row, : len(weight)] @ weight[:, units] + bias[units], floor)
+    out[row, units] = np.maximum(_sums_in_order(inputs[row], weight[:, units], bias[units]), floor)
 
 
 def _type_of_pooling(values: Any, num_rows: Any, totals: Any, largest: Any, unit: Any) -> Any:
