@@ -10,11 +10,10 @@ from typing import TypeAlias
 import numpy as np
 
 from wk_env.observation import assembly
-from wk_env.observation.feature_files import load_feature_group
 from wk_env.observation.group import FeatureGroup, Fields, context_inputs_of
 from wk_env.observation.groups import BUILT_IN, DEFAULT, is_built_in, prediction, reuse_by
 from wk_env.observation.known_values import KnownValues
-from wk_env.observation.user_groups import check_compiles
+from wk_env.observation.user_groups import check_compiles, load_feature_group
 from wk_env.problem.context import PREDICTION
 from wk_env.problem.context_inputs import ContextInput
 from wk_env.support.errors import InputError, check_choice

@@ -1,4 +1,4 @@
-"""The checks that a user's feature group gets, and that the built-in ones are spared."""
+"""A user's feature group: how it is loaded, and the checks that it gets and that the built-in ones are spared."""
 
 import textwrap
 from collections.abc import Callable, Mapping
@@ -11,6 +11,18 @@ from numba.extending import overload
 from wk_env.observation.group import FeatureGroup, History
 from wk_env.support.compiled import INLINED, NO_ALLOCATION, inlined
 from wk_env.support.errors import InputError
+from wk_env.support.user_code import is_user_code, loaded
+
+
+def load_feature_group(description: str) -> FeatureGroup:
+    """The same object for as long as the file is unchanged, so that its code is compiled once."""
+    if not is_user_code(description):
+        raise InputError(f"Name a feature group as FILE:NAME, as in mine.py:streaks, not as {description!r}.")
+    with loaded(description, "the feature group", once=True) as group:
+        pass
+    if not isinstance(group, FeatureGroup):
+        raise InputError(f"{description} is a {type(group).__name__}, not a wk_env.FeatureGroup.")
+    return group
 
 
 def check_compiles(group: FeatureGroup, records: Mapping[str, np.dtype]) -> None:
