@@ -16,6 +16,7 @@ included, takes Numba tenths of a second or more to compile.
 """
 
 import functools
+import importlib
 import logging
 from collections.abc import Callable, Hashable
 from typing import Any, TypeVar, cast
@@ -29,26 +30,41 @@ from wk_env.support.interpreted import interpreted
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+TESTED_NUMBA = ("0.61", "0.62", "0.63", "0.64", "0.65", "0.66", "0.67", "0.68")
+"""The series of releases whose internals we use. `.ci/check-numba` tests one before it is added."""
+
+
+def _import_pipelines() -> Any:
+    """Our way of compiling and caching, or None if it cannot be trusted with this Numba."""
+    series, _, patch = numba.__version__.rpartition(".")
+    try:
+        if series not in TESTED_NUMBA or not patch.isdigit():
+            raise ImportError(f"they are tested from {TESTED_NUMBA[0]} to {TESTED_NUMBA[-1]}")
+        return importlib.import_module("wk_env.support.pipelines")
+    except (ImportError, AttributeError, TypeError, OSError) as error:
+        logging.getLogger("wk_env").warning(
+            "wk-env cannot use the internals of Numba %s (%s). Results are the same, but code is compiled in every "
+            "run, and may be slower. To avoid that: pip install 'numba==%s.*'",
+            numba.__version__,
+            error,
+            TESTED_NUMBA[-1],
+        )
+        return None
+
+
+_pipelines = _import_pipelines()
+KEEPS_CODE = _pipelines is not None and not numba.config.DISABLE_JIT
+
 _MAY_ALLOCATE: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}
-try:
-    from numba.core.cpu import CPUTargetOptions
-
-    from wk_env.support import pipelines
-
+NO_ALLOCATION = _MAY_ALLOCATE
+_AS_PART: dict[str, Any] = {}
+DISTINCT_ARRAYS: dict[str, Any] = {}
+if _pipelines is not None:
     # Without the runtime (`_nrt`) a function cannot allocate, and skips the atomic reference counting that would
     # otherwise dominate small functions over tuples of arrays.
-    NO_ALLOCATION = _MAY_ALLOCATE | ({"_nrt": False} if hasattr(CPUTargetOptions, "_nrt") else {})
-    _AS_PART: dict[str, Any] = {"pipeline_class": pipelines.PartPipeline}
-    DISTINCT_ARRAYS: dict[str, Any] = {"pipeline_class": pipelines.DistinctArraysPipeline}
-except (ImportError, AttributeError, TypeError, OSError) as error:
-    logging.getLogger("wk_env").warning(
-        "wk-env cannot use the internals of Numba %s (%s). Results are the same, but code is compiled in every run, "
-        "and may be slower.",
-        numba.__version__,
-        error,
-    )
-    NO_ALLOCATION = _MAY_ALLOCATE
-    _AS_PART = DISTINCT_ARRAYS = {}
+    NO_ALLOCATION = _MAY_ALLOCATE | {"_nrt": False}
+    _AS_PART = {"pipeline_class": _pipelines.PartPipeline}
+    DISTINCT_ARRAYS = {"pipeline_class": _pipelines.DistinctArraysPipeline}
 INLINED = NO_ALLOCATION | _AS_PART | {"forceinline": True}
 
 as_int = cast(Callable[[Any], int], np.int64)
@@ -111,7 +127,7 @@ def _part(function: Function, options: dict[str, Any]) -> Function:
 def _entry(function: Function, options: dict[str, Any]) -> Function:
     if numba.config.DISABLE_JIT:
         return cast(Function, interpreted(function))
-    if not _AS_PART:
+    if _pipelines is None:
         return cast(Function, numba.njit(nogil=True, **options)(function))
     _part(function, options | {"forceinline": False})
-    return cast(Function, pipelines.Entry(function, options | {"nogil": True}))
+    return cast(Function, _pipelines.Entry(function, options | {"nogil": True}))

@@ -8,7 +8,8 @@ in for another of the same name. So an entry that is to be cached is *sealed*: i
 entry's content, and nothing else in it has a name. Nothing is ever linked to an entry. Compiled code that calls its
 function compiles that as a part.
 
-This uses Numba's internals. If one is missing, importing this module fails, and `compiled.py` uses plain Numba.
+This uses Numba's internals, so `compiled.py` imports it only with a release that was tested. If one is missing all the
+same, the import fails. Plain Numba is used in both cases.
 """
 
 import contextlib
@@ -23,6 +24,7 @@ from numba.core.bytecode import FunctionIdentity
 from numba.core.codegen import JITCodeLibrary, JITCPUCodegen
 from numba.core.compiler import Compiler, Flags
 from numba.core.compiler_machinery import CompilerPass
+from numba.core.cpu import CPUTargetOptions
 from numba.core.registry import CPUDispatcher, cpu_target
 
 from wk_env.support.compile_cache import CompileCache, entry_name
@@ -223,6 +225,7 @@ def _require(owner: object, *names: str) -> None:
 
 _require(Compiler, "compile_extra", "define_pipelines")
 _require(CompilerPass, "name")
+_require(CPUTargetOptions, "_nrt")
 _require(Flags, "nrt", "noalias")
 _require(FunctionIdentity.from_function(_require), "code", "func_qualname")
 _require(CPUDispatcher(_require), "_cache", "_numba_type_", "typingctx")
