@@ -10,7 +10,7 @@ from typing import Any
 from train.run.folders import prepare_runs, read_run
 from train.run.verdict import verdict
 from wk_env.observation.feature_files import register_feature_files
-from wk_programs.commandline import progress_bar, say, warn
+from wk_programs.commandline import progress_bar, say, shorten_errors_of_threads, warn
 from wk_programs.locking import locked, locked_by_worker, wait_for_worker
 from wk_programs.parallel import Failure, check_parallelism, run_jobs, stop_if_abandoned
 
@@ -69,6 +69,7 @@ def _train_all(folders: list[Path], feature_files: list[str], processes: int, sc
 
 
 def _holding_folder(train: Callable[[Path], dict[str, Any]], folder: Path) -> dict[str, Any]:
+    shorten_errors_of_threads()  # This may be a worker.
     with locked_by_worker(folder):
         stop_if_abandoned()  # The command may have ended, and seen no worker, just before the lock was taken.
         return train(folder)

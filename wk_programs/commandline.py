@@ -5,6 +5,7 @@ import glob
 import io
 import os
 import sys
+import threading
 from typing import Annotated
 
 import typer
@@ -33,11 +34,12 @@ def new_app(description: str) -> typer.Typer:
 
 
 def run_app(app: typer.Typer, name: str, arguments: list[str] | None = None) -> None:
-    """Run a program. Bad input exits with status 2 and one message, and running out of memory with status 1.
+    """Run a program. Bad input exits with status 2 and one message, and a failure of the system with status 1.
 
     A command finds the arguments, as they were typed, in its context's `obj`.
     """
     _tolerate_narrow_encodings()
+    shorten_errors_of_threads()
     typed = sys.argv[1:] if arguments is None else arguments
     command = typer.main.get_command(app)
     command.params += typer.main.get_command(_version_app(name)).params
@@ -47,10 +49,35 @@ def run_app(app: typer.Typer, name: str, arguments: list[str] | None = None) -> 
         warn(f"{name}: error: {error}")
         sys.exit(2)
     except Exception as error:
-        if (message := out_of_memory_message(error)) is None:
+        if (message := system_failure_message(error)) is None:
             raise
         warn(f"{name}: error: {message}")
         sys.exit(1)
+
+
+def system_failure_message(error: BaseException | None) -> str | None:
+    """What to say of a lack of memory, a full disk or any other `OSError`. None if the error is a fault in the code."""
+    if error is not None and (message := out_of_memory_message(error)):
+        return message
+    if not isinstance(error, OSError):
+        return None
+    cause = error.strerror or str(error) or type(error).__name__
+    if error.filename is not None:
+        cause += f": {error.filename}"
+    return f"{cause}."
+
+
+def shorten_errors_of_threads() -> None:
+    """Give a failure of the system one line in any thread. TensorBoard's writer meets a full disk in its own."""
+    if threading.excepthook is threading.__excepthook__:
+        threading.excepthook = _report_error_of_thread
+
+
+def _report_error_of_thread(failure: threading.ExceptHookArgs) -> None:
+    if message := system_failure_message(failure.exc_value):
+        warn(f"A background task failed: {message}")
+    else:
+        threading.__excepthook__(failure)
 
 
 def say(message: object) -> None:
@@ -58,7 +85,7 @@ def say(message: object) -> None:
 
 
 def warn(message: str) -> None:
-    print(printable(message), file=sys.stderr, flush=True)
+    print(printable(message) + "\n", end="", file=sys.stderr, flush=True)  # One write keeps threads' lines apart.
 
 
 def printable(text: str) -> str:

@@ -197,6 +197,21 @@ def test_extreme_fleets_stay_finite(program, tmp_path, fleet):
         assert all(np.isfinite(array).all() for array in checkpoint.values())
 
 
+@pytest.mark.parametrize(
+    ("weight", "algorithm"),
+    [("1e40", "ppo --network scoring --reward cost"), ("1e40", "dqn --reward cost"), ("1e25", "a2c"), ("1e25", "ppo")],
+)
+def test_a_training_that_overflows_fails(program, tmp_path, weight, algorithm):
+    data = ("--fleet", f"1@{weight},1@1", "--workload", "zipf:length=30,points=20", "--steps", 200)
+    status, _, error = program(main, *data, "--algorithm", *algorithm.split(), "--out", tmp_path)
+    assert (status, "overflowed" in error, (tmp_path / "summary.json").exists()) == (2, True, False)
+
+
+def test_a_seed_given_as_seeds_is_refused(program, tmp_path):
+    status, _, error = program(main, *TINY, 128, "--seeds", 1001, "--out", tmp_path / "run")
+    assert (status, "give --seed 1001" in error, list(tmp_path.iterdir())) == (2, True, [])
+
+
 @pytest.mark.parametrize(("earlier", "budget"), [(0, 1_000_000), (1280, 1)])
 def test_resume_after_an_interrupt_and_a_kill(program, tmp_path_factory, tmp_path, earlier, budget):
     config = tmp_path_factory.mktemp("settings") / "a.toml"

@@ -5,6 +5,7 @@ import io
 import os
 import subprocess
 import sys
+import threading
 
 import numpy as np
 import pytest
@@ -123,3 +124,23 @@ def test_running_out_of_memory_is_one_message(program, allocate):
     ((_, failure),) = run_jobs(allocate, [2**58])
     assert (status, error) == (1, f"program: error: {failure.message}\n")
     assert failure.message.startswith("Ran out of memory")
+
+
+def fill_the_disk():
+    raise OSError(errno.ENOSPC, "No space left on device", "run/log")
+
+
+def test_a_failure_of_the_system_is_one_message(program):
+    assert program(main_of(fill_the_disk)) == (1, "", "program: error: No space left on device: run/log.\n")
+
+
+@pytest.mark.parametrize(("task", "has_traceback"), [(fill_the_disk, False), (lambda: 1 / 0, True)])
+def test_a_thread_shows_a_traceback_only_for_a_fault_in_the_code(program, monkeypatch, task, has_traceback):
+    def command():
+        thread = threading.Thread(target=task)
+        thread.start()
+        thread.join()
+
+    monkeypatch.setattr(threading, "excepthook", threading.__excepthook__)  # in place of pytest's
+    error = program(main_of(command))[2]
+    assert ("Traceback" in error, "No space left" in error) == (has_traceback, not has_traceback)

@@ -28,6 +28,7 @@ CURVE_FILE = "curve.png"
 LOG_FOLDER = "tensorboard"
 POOL_FILE = "adversary.npz"
 _CONFIG_FILE = "config.toml"
+_MOST_SEEDS = 1000  # Each holds a lock, and a process may often have only 1,024 open files.
 
 
 class RunRecord(NamedTuple):
@@ -57,6 +58,11 @@ def prepare_runs(
     """The folders to train in: `out` itself or, for several seeds, one below it for each."""
     if resume and overwrite:
         raise InputError("Give --resume or --overwrite, not both.")
+    if seeds is not None and check_integer("--seeds", seeds) > _MOST_SEEDS:
+        raise InputError(
+            f"--seeds is the number of runs to train, at most {_MOST_SEEDS:,}. For one run with the seed {seeds}, "
+            f"give --seed {seeds}."
+        )
     below = sorted(path for path in out.glob("seed-*") if re.fullmatch(r"seed-\d+", path.name))
     existing = [folder for folder in (out, *below) if (folder / RUN_FILE).exists()]
     if resume and existing:
@@ -76,7 +82,7 @@ def prepare_runs(
     scenarios = load_scenarios(given, say)
     config = with_defaults(given, scenarios, start)
     data = checksum_of(scenarios)
-    numbers = range(config.seed, config.seed + (1 if seeds is None else check_integer("--seeds", seeds)))
+    numbers = range(config.seed, config.seed + (seeds or 1))
     folders = [out] if seeds is None else [out / f"seed-{number}" for number in numbers]
     for folder in {*existing, *folders}:
         _clear(folder)

@@ -24,6 +24,7 @@ from train.data.side_information import known_values
 from train.run import folders
 from train.run.checkpoint import Progress, restore_checkpoint, rounds_done, save_checkpoint
 from train.run.curve import draw_curve
+from train.run.overflow import refusing_overflow
 from train.run.stopwatch import Stopwatch
 from train.run.validation import Validator
 from train.settings.config import Config
@@ -85,7 +86,8 @@ def train_run(folder: Path, *, feature_files: Sequence[str] = (), show_progress:
                 with stopwatch.timing("total"):
                     if _goes_back_to_best(round, progress, run.config):
                         learner.policy.load_state_dict(progress.best)
-                    steps = learner.train(round, progress.steps)
+                    with refusing_overflow(learner.policy):
+                        steps = learner.train(round, progress.steps)
                     score = validator.score(LearnedPolicy(exported()))
                     progress.history.append({"stage": round.stage, "steps": steps, "score": score})
                     if progress.kept == len(progress.history) - 1:
