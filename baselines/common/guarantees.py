@@ -1,6 +1,7 @@
 """Proven competitive ratios. A policy gives its own in a method `ratio_bound`. docs/baselines.md has the proofs."""
 
 import math
+from fractions import Fraction
 
 from wk_env import Fleet, InputError, Policy
 from wk_env.problem.policy import check_policy, method_of
@@ -67,6 +68,11 @@ def weight_spread(fleet: Fleet) -> float:
 def phase_ratio(base_fleet: Fleet, fleet: Fleet) -> float:
     """The bound of paging, if every move of the policy is of the heaviest class and of the optimum of the lightest."""
     return weight_spread(fleet) * paging_ratio(base_fleet.num_servers, fleet.num_servers)
+
+
+def load_of(base_fleet: Fleet, fleet: Fleet) -> Fraction:
+    """The sum, over the classes, of the optimum's servers over the policy's."""
+    return sum(map(Fraction, base_fleet.counts, fleet.counts), Fraction(0))
 
 
 def _extra_servers(base_fleet: Fleet, fleet: Fleet) -> list[int]:

@@ -14,6 +14,7 @@ from baselines.online.balance import Balance
 from baselines.online.best_proven import BestProven
 from baselines.online.blind_oracle import BlindOracle
 from baselines.online.class_harmonic import ClassHarmonic
+from baselines.online.class_rent import ClassRent
 from baselines.online.fifo import Fifo
 from baselines.online.greedy_dual import GreedyDual
 from baselines.online.harmonic import Harmonic
@@ -25,6 +26,7 @@ from baselines.online.lru import Lru
 from baselines.online.marking import Marking
 from baselines.online.one_queue import FifoInEachClass, LruInEachClass
 from baselines.online.parts.paging_rule import PagingRule
+from baselines.online.pin_lfu import DecayedPinLfu, PinLfu
 from baselines.online.predictive_marking import LMarker, PredictiveMarker
 from baselines.online.primal_dual import PrimalDual
 from baselines.online.random import Random
@@ -82,6 +84,9 @@ _BUILT_IN: dict[str, Callable[[], Policy]] = {
     "class-harmonic": ClassHarmonic,
     "tiered": Tiered,
     **_WITH_PREDICTIONS,
+    "class-rent": ClassRent,
+    "pin-lfu": PinLfu,
+    "pin-lfu-decayed": DecayedPinLfu,
 }
 
 POLICIES = tuple(_BUILT_IN)

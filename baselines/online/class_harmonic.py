@@ -16,6 +16,7 @@ from fractions import Fraction
 
 import numpy as np
 
+from baselines.common.guarantees import load_of
 from baselines.online.harmonic import Harmonic
 from wk_env import Fleet
 
@@ -25,6 +26,5 @@ class ClassHarmonic(Harmonic):
         return 1 / np.array(fleet.weights)
 
     def ratio_bound(self, base_fleet: Fleet, fleet: Fleet) -> float:
-        load = sum(map(Fraction, base_fleet.counts, fleet.counts))
-        progress = 1 - load + Fraction(1, max(fleet.counts))
+        progress = 1 - load_of(base_fleet, fleet) + Fraction(1, max(fleet.counts))
         return float(fleet.num_classes / progress) if progress > 0 else math.inf
