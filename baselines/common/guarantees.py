@@ -70,6 +70,16 @@ def phase_ratio(base_fleet: Fleet, fleet: Fleet) -> float:
     return weight_spread(fleet) * paging_ratio(base_fleet.num_servers, fleet.num_servers)
 
 
+def best_memoryless_ratio(servers: int) -> float:
+    """Chiplunkar and Vishwanathan's α_K, which is 1, 5, 41, 1805, ... It is infinite once a float cannot hold it."""
+    ratio = 0.0
+    for _ in range(servers):
+        ratio = ratio * ratio + 3 * ratio + 1
+        if math.isinf(ratio):
+            break
+    return ratio
+
+
 def load_of(base_fleet: Fleet, fleet: Fleet) -> Fraction:
     """The sum, over the classes, of the optimum's servers over the policy's."""
     return sum(map(Fraction, base_fleet.counts, fleet.counts), Fraction(0))

@@ -24,6 +24,7 @@ from baselines.online.light_lru import LightLru
 from baselines.online.lirs import Lirs
 from baselines.online.lru import Lru
 from baselines.online.marking import Marking
+from baselines.online.memoryless import Memoryless
 from baselines.online.one_queue import FifoInEachClass, LruInEachClass
 from baselines.online.parts.paging_rule import PagingRule
 from baselines.online.pin_lfu import DecayedPinLfu, PinLfu
@@ -85,6 +86,7 @@ _BUILT_IN: dict[str, Callable[[], Policy]] = {
     "tiered": Tiered,
     **_WITH_PREDICTIONS,
     "class-rent": ClassRent,
+    "memoryless": Memoryless,
     "pin-lfu": PinLfu,
     "pin-lfu-decayed": DecayedPinLfu,
 }

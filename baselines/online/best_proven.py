@@ -1,4 +1,4 @@
-"""The fallback that we recommend for a guard: the rule with the least proven ratio on the fleet at hand."""
+"""The fallback that we recommend for a guard: of four rules, the one with the least proven ratio on the fleet."""
 
 import numpy as np
 
@@ -13,7 +13,8 @@ from wk_env.envs.rollouts import ServesWholeInstances, schedule_of
 from wk_env.problem.context import RequestContext
 from wk_env.problem.policy import reads_only_requests
 
-# A tie goes to the earlier. The other built-in rules never have a smaller ratio than these.
+# A tie goes to the earlier. The choice is released, so the list stays as it is, although harmonic and memoryless have
+# smaller ratios on a few servers with weights far apart.
 _RULES = (LightLru, Lru, Marking, ClassHarmonic)
 
 

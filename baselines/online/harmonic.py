@@ -1,6 +1,10 @@
 """Harmonic: move each server with probability proportional to the inverse of its weight.
 
 It draws a class first, and takes a parked server of that class while there is one.
+
+Guarantee: the ratio of paging times the spread of the weights, and, whatever the weights, K α_K with K servers
+(Chiplunkar and Vishwanathan, arXiv 1301.0123). Taking parked servers first changes at most K moves, and so only the
+additive constant.
 """
 
 from typing import NamedTuple
@@ -8,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from baselines.common.compiled_policy import CompiledPolicy, Setting
-from baselines.common.guarantees import phase_ratio
+from baselines.common.guarantees import best_memoryless_ratio, phase_ratio
 from baselines.online.parts.random_stream import integer, new_stream, uniform
 from baselines.online.parts.server_order import ServerOrder, make_newest, new_server_order, oldest_in_class
 from wk_env import Fleet
@@ -56,4 +60,5 @@ class Harmonic(CompiledPolicy):
         return np.divide(fleet.counts, fleet.weights)
 
     def ratio_bound(self, base_fleet: Fleet, fleet: Fleet) -> float:
-        return phase_ratio(base_fleet, fleet)
+        for_any_weights = fleet.num_servers * best_memoryless_ratio(fleet.num_servers)
+        return min(phase_ratio(base_fleet, fleet), for_any_weights)

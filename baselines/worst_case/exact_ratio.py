@@ -11,17 +11,18 @@ from baselines.common.guarantees import has_replaced_methods
 from baselines.making.registry import make
 from baselines.online.class_harmonic import ClassHarmonic
 from baselines.online.harmonic import Harmonic
+from baselines.online.memoryless import Memoryless, chances_lightest_first
 from baselines.online.random import Random
 from baselines.worst_case.configurations import count_configurations
 from baselines.worst_case.game import whole_weights
-from baselines.worst_case.memoryless import memoryless_ratio
+from baselines.worst_case.memoryless import Groups, memoryless_ratio
 from baselines.worst_case.queue_rules import QUEUE_RULES, build_automaton, count_events
 from baselines.worst_case.verification import ProofError
 from baselines.worst_case.worst_loop import Loop, worst_loop
 from wk_env import Fleet, Instance, Policy, UnsupportedError, check_schedule, rollout
 from wk_env.problem.fleet import Augmentation
 
-_MEMORYLESS_RULES = (Random, Harmonic, ClassHarmonic)
+_MEMORYLESS_RULES = (Random, Harmonic, ClassHarmonic, Memoryless)
 _MAX_NODES = 250_000
 _MAX_EDGES = 8_000_000
 _MAX_EVENTS = 300_000  # from all states of the rule alone. Listing this many is what a refusal can take.
@@ -54,7 +55,8 @@ def exact_ratio(policy: Policy | str, fleet: Fleet | str, augmentation: Augmenta
         Fraction(33, 4)
 
     Args:
-        policy: lru, fifo, light-lru, greedy-dual, balance, random, harmonic or class-harmonic, by name or as an object.
+        policy: lru, fifo, light-lru, greedy-dual, balance, random, harmonic, class-harmonic or memoryless, by name or
+            as an object.
         fleet: the base fleet, which the optimum has.
         augmentation: the policy's fleet, as a multiple of the base fleet.
 
@@ -71,16 +73,24 @@ def exact_ratio(policy: Policy | str, fleet: Fleet | str, augmentation: Augmenta
         name = policy if isinstance(policy, str) else f"this {type(rule).__name__}"
         raise UnsupportedError(
             f"An exact ratio needs a rule whose states we can list, and {name} is not one. Choose from lru, fifo, "
-            "light-lru, greedy-dual, balance, random, harmonic and class-harmonic, or use wk-eval attack."
+            "light-lru, greedy-dual, balance, random, harmonic, class-harmonic and memoryless, or use wk-eval attack."
         )
     if isinstance(rule, _MEMORYLESS_RULES):
-        solved = memoryless_ratio(rule.class_odds(fleet), base_fleet, fleet) or _refuse(base_fleet, fleet)
+        solved = memoryless_ratio(_groups_of(rule, fleet), base_fleet) or _refuse(base_fleet, fleet)
         return ExactRatio(base_fleet, fleet, *solved)
     units = np.array(whole_weights(base_fleet))
     loop = _solve_queue_rule(rule, base_fleet, fleet, units)
     _replay(loop, rule, base_fleet, augmentation, units)
     ratio = Fraction(loop.policy_cost, loop.adversary_cost) if loop.adversary_cost else math.inf
     return ExactRatio(base_fleet, fleet, ratio, loop.states, tuple(loop.opening), _shortest_period(loop.cycle))
+
+
+def _groups_of(rule: Random | Harmonic | Memoryless, fleet: Fleet) -> Groups:
+    if isinstance(rule, Memoryless):  # It tells the servers of a class apart.
+        chances = chances_lightest_first(fleet)
+        return Groups(fleet.server_weights[::-1][: len(chances)], np.ones(len(chances), int), chances)
+    odds = rule.class_odds(fleet)
+    return Groups(np.array(fleet.weights), np.array(fleet.counts), odds / odds.sum())
 
 
 def _shortest_period(cycle: list[int]) -> tuple[int, ...]:

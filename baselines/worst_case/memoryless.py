@@ -1,9 +1,10 @@
 """The ratio of a memoryless random rule against an adaptive online adversary, by linear programming.
 
-Such a rule draws a class by fixed odds on each miss, and moves a random server of it. The adversary sees every move,
-but must serve each request at once with its own servers. It requests only points where it stands, and moves in between.
+Such a rule draws a group of servers by fixed odds on each miss, and moves a random one of them. The adversary sees
+every move, but must serve each request at once with its own servers. It requests only points where it stands, and moves
+in between.
 
-A state counts, for each class of the adversary and each class of the rule, the points on which both have a server. The
+A state counts, for each class of the adversary and each group of the rule, the points on which both have a server. The
 ratio is the least c for which some potential Φ satisfies, in every state and for all that the adversary can do,
 
     the rule's expected cost + the expected change of Φ  <=  c * the adversary's cost.
@@ -20,11 +21,19 @@ import numpy as np
 from wk_env import Fleet, UnsupportedError
 
 _MAX_CHOICES = 40_000
-_MAX_CLASSES = 5  # With more, even one server in each has too many choices.
+_MAX_GROUPS = 5  # With more, even one server in each has too many choices.
 _MAX_SPREAD = 100_000  # Beyond it the solver's tolerances would show in the result.
 
 Shared = tuple[tuple[int, ...], ...]
-"""`shared[a][j]` points hold a server of the adversary's class a and one of the rule's class j."""
+"""`shared[a][j]` points hold a server of the adversary's class a and one of the rule's group j."""
+
+
+class Groups(NamedTuple):
+    """The rule's servers. Those of one group have the same weight and the same chance to move."""
+
+    weights: np.ndarray
+    counts: np.ndarray
+    chances: np.ndarray  # of each whole group
 
 
 class _Choice(NamedTuple):
@@ -33,21 +42,21 @@ class _Choice(NamedTuple):
     outcomes: list[tuple[Shared, float]]  # with their probabilities
 
 
-def memoryless_ratio(odds: np.ndarray, base_fleet: Fleet, fleet: Fleet) -> tuple[float, int] | None:
+def memoryless_ratio(groups: Groups, base_fleet: Fleet) -> tuple[float, int] | None:
     """The ratio and the number of states, or None if there are too many."""
     from scipy import optimize, sparse  # Slow to import.
 
-    if fleet.weights[0] > _MAX_SPREAD * fleet.weights[-1]:
+    if base_fleet.weights[0] > _MAX_SPREAD * base_fleet.weights[-1]:
         raise UnsupportedError(f"The exact ratio of a random rule needs weights within a factor of {_MAX_SPREAD:,}.")
-    if fleet.num_classes > _MAX_CLASSES:
+    if len(groups.counts) > _MAX_GROUPS:
         return None
-    states: list[Shared] = [((0,) * fleet.num_classes,) * fleet.num_classes]
+    states: list[Shared] = [((0,) * len(groups.counts),) * base_fleet.num_classes]
     # Column 0 is the ratio, and the others are the potentials.
     columns = {states[0]: 1}
     entries: list[tuple[int, int, float]] = []
     limits: list[float] = []
     for state in states:
-        for choice in _choices(state, odds / odds.sum(), base_fleet, fleet):
+        for choice in _choices(state, groups, base_fleet):
             row = len(limits)
             limits.append(-choice.policy_cost)
             entries += [(row, 0, -choice.adversary_cost), (row, columns[state], -1.0)]
@@ -67,26 +76,27 @@ def memoryless_ratio(odds: np.ndarray, base_fleet: Fleet, fleet: Fleet) -> tuple
     objective[0] = 1
     result = optimize.linprog(objective, matrix * scales[:, None], scales * limits)
     if not result.success:
-        raise UnsupportedError(f"The linear program for {fleet} could not be solved: {result.message}")
+        raise UnsupportedError(f"The linear program for {base_fleet} could not be solved: {result.message}")
     return float(result.fun), len(states)
 
 
-def _choices(state: Shared, chances: np.ndarray, base_fleet: Fleet, fleet: Fleet) -> Iterator[_Choice]:
+def _choices(state: Shared, groups: Groups, base_fleet: Fleet) -> Iterator[_Choice]:
     """Costs are in units of the lightest weight."""
-    weights = np.array(fleet.weights) / fleet.weights[-1]
-    classes = range(fleet.num_classes)
-    for own in classes:
+    unit = base_fleet.weights[-1]
+    for own, weight in enumerate(base_fleet.weights):
         # Moving onto one of the rule's points gains nothing: the server could wait, and go where it would be left.
-        for other in classes:
-            if state[own][other]:
-                yield _Choice(0.0, weights[own], [(_changed(state, own, other, -1), 1.0)])
+        for other, shared in enumerate(state[own]):
+            if shared:
+                yield _Choice(0.0, weight / unit, [(_changed(state, own, other, -1), 1.0)])
         if sum(state[own]) < base_fleet.counts[own]:
-            outcomes = [outcome for j in classes for outcome in _after_miss(state, own, j, chances[j], fleet.counts[j])]
-            yield _Choice(chances @ weights, 0.0, outcomes)
+            outcomes: list[tuple[Shared, float]] = []
+            for j, chance in enumerate(groups.chances):
+                outcomes += _after_miss(state, own, j, chance, groups.counts[j])
+            yield _Choice(groups.chances @ groups.weights / unit, 0.0, outcomes)
 
 
 def _after_miss(state: Shared, own: int, j: int, chance: float, servers: int) -> Iterator[tuple[Shared, float]]:
-    """A random one of the rule's servers of class j joins a server of the adversary's class `own`."""
+    """A random one of the rule's servers of group j joins a server of the adversary's class `own`."""
     joined = _changed(state, own, j, +1)
     leaving = [row[j] for row in state]
     for left, count in enumerate(leaving):

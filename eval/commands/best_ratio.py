@@ -8,7 +8,7 @@ from wk_env import InputError
 
 _POLICY_HELP = (
     "Give the exact ratio of this rule instead, on any number of points: lru, fifo, light-lru, greedy-dual, balance, "
-    "random, harmonic or class-harmonic. May be repeated."
+    "random, harmonic, class-harmonic or memoryless. May be repeated."
 )
 
 

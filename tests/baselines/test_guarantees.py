@@ -129,6 +129,15 @@ def test_class_harmonic_pays_the_same_in_every_class_however_many_servers_it_has
     [
         *((name, "2@10,2@1", "4@10,4@1", 16) for name in ("lru", "fifo", "balance", "greedy-dual", "marking")),
         *((name, "2@10,2@1", None, 40) for name in ("random", "harmonic", "best-proven")),
+        ("harmonic", "1@1000,1@1", None, 10),
+        ("harmonic", "1@1000,1@1", "1@1000,2@1", 123),
+        ("harmonic", "1@1e9,3@1", None, 4 * 1805),
+        ("harmonic", "500@2,500@1", None, 2000),
+        ("best-proven", "1@1000,1@1", None, 2000),
+        ("memoryless", "1@1000,1@1", None, 5),
+        ("memoryless", "1@1000,1@1", "1@1000,2@1", 41),
+        ("memoryless", "2@10,2@1", None, 1805),
+        ("memoryless", "2@10,3@1", None, None),
         ("marking", "3@3,2@1", None, 3 * 2 * 137 / 60),
         ("light-lru", "2@10,2@1", "6@10,6@1", 2),
         ("light-lru", "2@10,2@1", None, None),
@@ -159,10 +168,11 @@ def test_the_ratios_have_their_values(name, base, fleet, expected):
 
 
 @given(instances(max_count=40, max_length=1), st.sampled_from([1, 1.5, 2, 3, "paper", 9]))
-def test_no_rule_has_a_smaller_ratio_than_the_best_proven(instance, augmentation):
+def test_only_memoryless_rules_can_have_a_smaller_ratio_than_the_best_proven(instance, augmentation):
     fleet = instance.fleet.augment(augmentation)
     names = [name for name in baselines.POLICIES if not name.startswith("pretrained")]
     ratios = {name: proven(name, instance.fleet, fleet) or math.inf for name in names}
+    del ratios["harmonic"], ratios["memoryless"]
     assert proven("best-proven", instance.fleet, fleet) == min(ratios.values())
     if augmentation == "paper":
         assert ratios["class-harmonic"] < 2 * fleet.num_classes < ratios["primal-dual"] < 16 * fleet.num_classes

@@ -71,6 +71,7 @@ def test_policies_declare_whether_they_are_deterministic():
         "marking",
         "harmonic",
         "class-harmonic",
+        "memoryless",
         "guard:lru",
         "pow2:random",
     }
