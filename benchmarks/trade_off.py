@@ -7,16 +7,16 @@ import re
 import shlex
 import sys
 import tempfile
+from collections.abc import Sequence
 from pathlib import Path
 from unittest import mock
 
-from matplotlib.figure import Figure
-
 import eval.cli
+from eval.report.page import Section
 from wk_programs.plotting import save_figure
 
 DOCS = Path(__file__).parents[1] / "docs"
-CHART = "misses-against-heavy-moves.pdf"
+CHART = "misses-against-heavy-moves"
 
 
 def documented_arguments(trace: Path, out: Path) -> list[str]:
@@ -29,11 +29,11 @@ def documented_arguments(trace: Path, out: Path) -> list[str]:
 
 
 def draw(trace: Path, picture: Path) -> None:
-    def save_chart(figure: Figure, path: Path) -> None:
-        if path.name == CHART:
-            save_figure(figure, picture)
+    def save_chart(out: Path, title: str, sections: Sequence[Section], processes: int) -> None:
+        (section,) = (each for each in sections if each.figure_name == CHART)
+        save_figure(section.figures[0], picture)
 
-    with tempfile.TemporaryDirectory() as out, mock.patch("eval.report.page.save_figure", save_chart):
+    with tempfile.TemporaryDirectory() as out, mock.patch("eval.report.comparison.write_page", save_chart):
         eval.cli.main(documented_arguments(trace, Path(out)))
 
 

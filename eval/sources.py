@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from eval.outputs import without_outputs
 from eval.suites import SUITES, load_suite, suite_version
 from wk_env import Fleet, InputError, Instance, make_workload
 from wk_env.support.errors import check_integer
@@ -14,6 +15,8 @@ from wk_programs.commandline import one_line, say
 
 TRACE_FILES = "trace files"
 INSTANCE_FILES = "saved instances"
+_MOST_INSTANCES = 100_000
+_MANY_INSTANCES = 1000
 
 
 @dataclass(frozen=True)
@@ -42,21 +45,25 @@ def gather_sources(
         raise InputError("Say what to run on, with --trace, --workload, --instance or (for `run`) --suite.")
     if reading.get("context") and not traces:
         raise InputError("--context names columns of a trace, so it needs --trace. A saved instance keeps its own.")
+    if workloads and check_integer("--instances", count) * len(workloads) > _MOST_INSTANCES:
+        raise InputError(f"--instances {count:,} is too many. A comparison draws at most {_MOST_INSTANCES:,} in all.")
     sources = []
     if suite:
         name = suite_version(suite)
         sources += [Source(each, f"the suite {name}", SUITES[name].keeps_fleets) for each in load_suite(suite)]
     for description in workloads or ():
         workload = make_workload(description)
-        # The paper's constructions are the same for every seed.
-        for index in range(seed, seed + (1 if workload.own_fleet else check_integer("--instances", count))):
+        draws = 1 if workload.own_fleet else count  # The paper's constructions are the same for every seed.
+        if draws > _MANY_INSTANCES:
+            say(f"Drawing {draws:,} instances of {description}.")
+        for index in range(seed, seed + draws):
             sources.append(Source(workload.instance(None, index), f"the workload {description}"))
             sources[-1].instance.name = f"{description}#{index}"
     if traces:
         if trace_fleet is None:
             raise InputError("--trace needs --fleet, as in --fleet 2@10,2@1.")
         sources += _trace_sources(traces, trace_fleet, reading)
-    for path, name in _short_names(find_traces(files or ())).items():
+    for path, name in _short_names(find_traces(without_outputs(files or []))).items():
         sources.append(Source(Instance.load(path), INSTANCE_FILES))
         sources[-1].instance.name = name
     seen: Counter[str] = Counter()
@@ -69,7 +76,7 @@ def gather_sources(
 
 def _trace_sources(paths: list[str], fleet: Fleet | str, reading: dict[str, Any]) -> list[Source]:
     instances = {}
-    for trace in load_traces(paths, **reading):
+    for trace in load_traces(without_outputs(paths, join=reading.get("join", False)), **reading):
         say(trace)
         is_joined_folder = reading.get("join") and len(paths) == 1
         instances[Path(paths[0]) if is_joined_folder else trace.path] = trace.instance(fleet)

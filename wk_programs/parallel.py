@@ -17,6 +17,7 @@ from wk_programs.memory import out_of_memory_message
 Job = TypeVar("Job")
 Result = TypeVar("Result")
 
+_MOST_PROCESSES = 4 * (os.cpu_count() or 1)  # More would gain nothing, and could use up the memory.
 _WHY_WORKERS_DIE = "The usual causes are a crash, or the system ending a process that has run out of memory."
 
 
@@ -75,7 +76,9 @@ def _on_cores(
     unfinished = set(range(len(jobs)))
     others = set(multiprocessing.active_children())
     # Forking a process that has threads, as the progress bar and the solvers do, can deadlock.
-    pool = ProcessPoolExecutor(min(processes, len(jobs)), multiprocessing.get_context("spawn"), _follow_parent)
+    pool = ProcessPoolExecutor(
+        min(processes, len(jobs), _MOST_PROCESSES), multiprocessing.get_context("spawn"), _follow_parent
+    )
     try:
         futures = {pool.submit(_attempt, function, job): index for index, job in enumerate(jobs)}
         for future in as_completed(futures):

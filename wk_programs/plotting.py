@@ -7,8 +7,9 @@ from collections.abc import Iterator
 
 import matplotlib
 from matplotlib.axis import Axis
+from matplotlib.backends.backend_svg import FigureCanvasSVG
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+from matplotlib.ticker import LogLocator, NullFormatter
 
 from wk_env.support.storage import PathLike, atomic_write
 
@@ -45,7 +46,7 @@ def plain_log_ticks(axis: Axis) -> None:
     elif high > 8 * low:
         steps = (1, 2, 5)
     axis.set_major_locator(LogLocator(subs=steps))
-    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.10g}"))
+    axis.set_major_formatter("{x:,.10g}")
     axis.set_minor_formatter(NullFormatter())
 
 
@@ -56,6 +57,18 @@ def render(figure: Figure, kind: str) -> bytes:
     with style():
         figure.savefig(buffer, format=kind, dpi=130, metadata=undated)
     return buffer.getvalue()
+
+
+def render_svg_and_pdf(figure: Figure) -> tuple[bytes, bytes]:
+    """Both from one layout. With a layout engine, saving would lay the figure out and draw it twice for each."""
+    with style():
+        if (engine := figure.get_layout_engine()) is not None:
+            FigureCanvasSVG(figure)  # Text is then measured as in a vector file, without fitting it to pixels.
+            figure.set_dpi(72)
+            engine.execute(figure)
+    with matplotlib.rc_context({"figure.constrained_layout.use": False, "figure.autolayout": False}):
+        figure.set_layout_engine(None)
+    return render(figure, "svg"), render(figure, "pdf")
 
 
 def save_figure(figure: Figure, path: PathLike) -> None:

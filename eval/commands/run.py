@@ -78,6 +78,11 @@ def run(
     ] = None,
     seed: SeedFlag = 0,
     overwrite: OverwriteFlag = False,
+    reuse: Annotated[
+        bool,
+        Option("--reuse", help="Keep the finished rows of your own code too. Nothing that it reads may have changed."),
+    ] = False,
+    figures: Annotated[bool, Option(help="Draw the charts. Without them, the report has its text and tables.")] = True,
     jobs: shared.JobsFlag = 1,
     scheduler: shared.SchedulerFlag = None,
     *,
@@ -87,7 +92,7 @@ def run(
     with locked(out):
         from baselines.offline.estimate import DEFAULT_GAP
         from eval.comparison.amounts import Amount
-        from eval.comparison.command import compare
+        from eval.comparison.command import Options, compare
         from eval.comparison.fleets import fleet_choices
         from eval.comparison.optima import Effort
         from eval.comparison.plan import make_plan
@@ -121,7 +126,8 @@ def run(
             warmup=warmup_amount,
             effort=effort,
         )
-        status = compare(plan, out, _repeatable(context.obj), overwrite=overwrite, processes=jobs, scheduler=scheduler)
+        options = Options(overwrite=overwrite, reuse=reuse, figures=figures, processes=jobs, scheduler=scheduler)
+        status = compare(plan, out, _repeatable(context.obj), options)
     raise Exit(status)
 
 
@@ -130,6 +136,6 @@ def _repeatable(arguments: list[str]) -> str:
     kept = [
         argument
         for before, argument in zip(["", *arguments], arguments, strict=False)
-        if before not in _PLACE_FLAGS and argument.partition("=")[0] not in (*_PLACE_FLAGS, "--overwrite")
+        if before not in _PLACE_FLAGS and argument.partition("=")[0] not in (*_PLACE_FLAGS, "--overwrite", "--reuse")
     ]
     return shared.one_line(shlex.join(["wk-eval", *kept, "--out", "DIR"]))

@@ -1,27 +1,41 @@
 """Run a plan from start to finish."""
 
+from collections import Counter
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
-from eval.comparison.jobs import OptimumJob, compute
+from eval.comparison.jobs import Job, OptimumJob, Outcome, PolicyJob, compute
 from eval.comparison.plan import Plan
 from eval.comparison.progress import waiting_for
 from eval.comparison.results import Results
 from eval.comparison.store import RowStore
 from eval.report.comparison import publish
 from eval.report.notes import errors_of, unfinished_runs
+from eval.report.numbers import counted
 from wk_env import InputError
 from wk_programs.commandline import say, warn
 from wk_programs.parallel import Failure, run_jobs
 
 
-def compare(plan: Plan, out: Path, command: str, *, overwrite: bool, processes: int, scheduler: str | None) -> int:
+@dataclass(frozen=True)
+class Options:
+    """The flags that say how a plan is run, and not what its rows are."""
+
+    overwrite: bool = False
+    reuse: bool = False  # the stored rows of users' code too
+    figures: bool = True
+    processes: int = 1
+    scheduler: str | None = None
+
+
+def compare(plan: Plan, out: Path, command: str, options: Options) -> int:
     """Compute the rows that `out` lacks, publish the results, and return the exit status."""
-    store = RowStore(out, {job.key for job in plan.jobs()}, overwrite=overwrite)
+    store = RowStore(out, {job.key for job in plan.jobs()}, overwrite=options.overwrite)
     for warning in unfinished_runs(plan):
         warn(f"Warning: {warning}")
-    results = _complete_rows(plan, store, processes, scheduler)
-    publish(results, out, command)
+    results = _complete_rows(plan, store, options)
+    publish(results, out, command, figures=options.figures, processes=options.processes)
     store.drop_stale()
     errors = errors_of(results)
     for error in errors:
@@ -31,17 +45,18 @@ def compare(plan: Plan, out: Path, command: str, *, overwrite: bool, processes: 
     return 1 if errors else 0
 
 
-def _complete_rows(plan: Plan, store: RowStore, processes: int, scheduler: str | None) -> Results:
+def _complete_rows(plan: Plan, store: RowStore, options: Options) -> Results:
     jobs = {job.key: job for job in plan.jobs()}
     outcomes = {key: outcome for key in jobs if (outcome := store.load(key)) is not None}
+    earlier = {} if options.reuse else _withdraw_users_rows(jobs, outcomes, store)
     if outcomes:
         say(f"Reusing {len(outcomes):,} finished rows of {len(jobs):,}.")
     failures: dict[str, Failure] = {}
     missing = [job for key, job in jobs.items() if key not in outcomes]
     with waiting_for(missing) as waiting:
-        is_here = processes == 1 and scheduler is None
+        is_here = options.processes == 1 and options.scheduler is None
         work = partial(compute, report=waiting.show_bracket if is_here else None)
-        for job, result in run_jobs(work, missing, processes, scheduler):
+        for job, result in run_jobs(work, missing, options.processes, options.scheduler):
             if not isinstance(result, Failure):
                 store.save(job.key, result)
                 outcomes[job.key] = result
@@ -50,4 +65,19 @@ def _complete_rows(plan: Plan, store: RowStore, processes: int, scheduler: str |
             else:
                 failures[job.key] = result
             waiting.finish(job)
+    changed = [key for key in earlier if key in outcomes and outcomes[key].values != earlier[key].values]
+    for name, count in Counter(jobs[key].subject for key in changed).items():
+        warn(f"Warning: {counted(count, 'row')} of {name} changed since the last run into this folder.")
     return Results(plan, outcomes, failures)
+
+
+def _withdraw_users_rows(jobs: dict[str, Job], outcomes: dict[str, Outcome], store: RowStore) -> dict[str, Outcome]:
+    """Take out the stored rows of users' code. All go at once, so that an interruption cannot mix old and new ones."""
+    withdrawn = {}
+    for key, job in jobs.items():
+        if key in outcomes and isinstance(job, PolicyJob) and job.contender.runs_users_code:
+            withdrawn[key] = outcomes.pop(key)
+            store.drop(key)
+    if withdrawn:
+        say(f"Computing {counted(len(withdrawn), 'row')} of your own code again. --reuse would have kept them.")
+    return withdrawn

@@ -1,21 +1,24 @@
 """From the values of --policy to the policies of a comparison."""
 
-import sys
-from collections.abc import Sequence, Set
-from dataclasses import dataclass, replace
+import contextlib
+import functools
+import uuid
+from collections.abc import Iterator, Sequence, Set
+from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
 import baselines
 from baselines.learned.run_folder import POLICY_FILE, RUN_FILE, SUMMARY_FILE
+from baselines.making.catalogue import built_in
 from baselines.making.registry import resolve, without_prefixes
-from eval.comparison.files_read import files_read
-from eval.comparison.fingerprints import HashedFile, file_of_module, hashed, require_unchanged
+from eval.comparison.fingerprints import HashedFile, hashed, require_unchanged
 from wk_env import InputError, Policy
 from wk_env.observation.feature_files import register_feature_files
 from wk_env.problem.context import PREDICTION
 from wk_env.problem.policy import is_deterministic
-from wk_env.support.user_code import is_user_code, with_absolute_path
+from wk_env.support.user_code import file_of_source, forget_user_code, with_absolute_path
+from wk_env.support.user_imports import importing_from
 from wk_programs.commandline import one_line
 
 _ALL_BUILT_IN = "baselines"
@@ -26,23 +29,30 @@ class Contender:
     name: str  # its label, or else its description as it was typed
     resolved: str  # what `baselines.make` takes, with "pretrained" replaced by the version that it stands for
     portable: str  # the same, with any path made absolute for workers elsewhere
-    files: tuple[HashedFile, ...]  # all that building it read
+    files: tuple[HashedFile, ...]  # those that its description names
     deterministic: bool
     optional: bool  # it came with "baselines", so it is left out where it refuses
     is_unfinished_run: bool
     context_columns: tuple[str, ...] | None = ()  # None if it does not say, and so may read any
     feature_files: tuple[str, ...] = ()  # the user's feature groups, as FILE:NAME
+    runs_users_code: bool = False  # Nobody can see all that such code reads, so its stored rows may be out of date.
+    folder: Path | None = None  # that of the user's file
+    command_id: str = ""  # tells a worker that outlives a command when the next one has begun
 
     @property
     def may_read_predictions(self) -> bool:
         return self.context_columns is None or PREDICTION in self.context_columns
 
-    def build(self) -> Policy:
-        """Build the policy afresh, here or on a worker, from the very files that the plan saw."""
+    @contextlib.contextmanager
+    def built(self) -> Iterator[Policy]:
+        """Build the policy afresh, here or on a worker. Within the block, it imports from its own folder first."""
+        if self.runs_users_code:
+            _begin_command(self.command_id)
         for file in self.files:
             require_unchanged(file)
         register_feature_files(self.feature_files)
-        return baselines.make(self.portable)
+        with contextlib.nullcontext() if self.folder is None else importing_from(self.folder):
+            yield baselines.make(self.portable)
 
     def answers_to(self, name: str) -> bool:
         return one_line(name) == self.name or resolve(name) == self.resolved
@@ -71,12 +81,11 @@ def find_contenders(
     names = [entry.name for entry in entries]
     if repeated := [name for name in names if names.count(name) > 1]:
         raise InputError(f"Two policies are called {repeated[0]!r}. Give one of them another label.")
-    shared_modules: set[str] = set()
+    command_id = uuid.uuid4().hex
+    _begin_command(command_id)
     feature_files = tuple(with_absolute_path(part.strip()) for listed in features for part in listed.split(","))
-    with files_read() as feature_paths:
-        register_feature_files(feature_files)
-    inspected = [_inspect(entry, shared_modules) for entry in entries]
-    inspected = [_with_features(each, feature_files, feature_paths) for each in inspected]
+    register_feature_files(feature_files)
+    inspected = [_inspect(entry, feature_files, command_id) for entry in entries]
     contenders = [each for each in inspected if not each.optional or columns >= set(each.context_columns or ())]
     if not contenders:
         raise InputError("--skip leaves no policy to run.")
@@ -100,34 +109,46 @@ def _ends_in_parameter(text: str) -> bool:
     return bool(has_parameters) and ("+" in name or name in baselines.POLICIES)
 
 
-def _inspect(entry: _Entry, shared_modules: set[str]) -> Contender:
-    with files_read() as paths:
-        policy = baselines.make(entry.resolved)
+@functools.lru_cache(maxsize=1)  # So it runs once for each command, in each process.
+def _begin_command(command_id: str) -> None:
+    forget_user_code()
+
+
+def _inspect(entry: _Entry, feature_files: tuple[str, ...], command_id: str) -> Contender:
+    policy = baselines.make(entry.resolved)
     core = without_prefixes(entry.resolved)
-    if is_user_code(core):
-        if own_file := file_of_module(sys.modules.get(core.rpartition(":")[0])):
-            paths.add(own_file)  # even if it is installed
-        # A module is read only by its first importer, so later policies may depend on it unseen.
-        shared_modules |= {path for path in paths if path.endswith(".py")}
-        paths |= shared_modules
-    runs = [path.parent for path in map(Path, paths) if path.name == POLICY_FILE]
+    is_users = False
+    files = []
+    if built_in(core) is not None:
+        feature_files = ()  # It reads none of the user's columns.
+    elif Path(core).is_dir():
+        files = [Path(core, RUN_FILE).resolve(), Path(core).resolve() / POLICY_FILE]
+    elif Path(core).exists():
+        files = [Path(core).resolve()]
+    else:
+        is_users = True
+        files = _source_files([core])
+    runs = [file.parent for file in files if file.name == POLICY_FILE]
     return Contender(
         name=entry.name,
         resolved=entry.resolved,
         portable=_absolute(entry.resolved),
-        files=tuple(map(hashed, sorted(paths))),
+        files=tuple(hashed(str(file)) for file in (*files, *_source_files(feature_files))),
         deterministic=is_deterministic(policy),
         optional=entry.optional,
         is_unfinished_run=any((run / RUN_FILE).exists() and not (run / SUMMARY_FILE).exists() for run in runs),
-        context_columns=_context_columns(policy, entry.name, is_users=is_user_code(core)),
+        context_columns=_context_columns(policy, entry.name, is_users=is_users),
+        feature_files=feature_files,
+        runs_users_code=is_users or bool(feature_files),
+        folder=files[0].parent if is_users and files else None,
+        command_id=command_id,
     )
 
 
-def _with_features(contender: Contender, feature_files: tuple[str, ...], paths: set[str]) -> Contender:
-    """A built-in policy reads none of the user's columns, so its rows do not depend on their files."""
-    if without_prefixes(contender.resolved) in baselines.POLICIES:
-        return contender
-    return replace(contender, feature_files=feature_files, files=(*contender.files, *map(hashed, sorted(paths))))
+def _source_files(descriptions: Sequence[str]) -> list[Path]:
+    """The files of those descriptions FILE:NAME that name a file, and not an installed module."""
+    files = [file_of_source(description.rpartition(":")[0]) for description in descriptions]
+    return [file for file in files if file.is_file()]
 
 
 def _context_columns(policy: Policy, name: str, *, is_users: bool) -> tuple[str, ...] | None:

@@ -80,9 +80,9 @@ class PolicyJob(Job):
 
     def work(self, report: Report | None) -> Outcome:
         instance = with_predictions(self.instance, self.predictor, self.seed) if self.predictor else self.instance
-        policy = self.contender.build()
-        proven = proven_ratio(policy, instance.fleet, self.fleet)
-        servers = schedule_of(policy, instance, self.fleet, self.seed)
+        with self.contender.built() as policy:
+            proven = proven_ratio(policy, instance.fleet, self.fleet)
+            servers = schedule_of(policy, instance, self.fleet, self.seed)
         return self._describe(check_schedule(self.instance, servers, self.fleet), proven_ratio=proven)
 
     def _other_inputs(self) -> list[object]:

@@ -16,9 +16,12 @@ from wk_env.predictions import Column, Predictor, with_predictions
 from wk_env.problem.context import PREDICTION
 from wk_env.problem.instance import as_ids
 from wk_env.support.errors import check_choice
+from wk_programs.commandline import say
 from wk_programs.provenance import digest
 
 _DEFAULT_REFERENCE = "primal-dual"
+_MOST_ROWS = 1_000_000  # Each is a file, and all are held in memory.
+_MANY_ROWS = 20_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,6 +109,8 @@ def make_plan(
     for name in skipped:
         check_choice("value of --skip", name, baselines.POLICIES)
     _check_columns(sources, predictors)
+    num_seeds = seeds.stop - seeds.start  # `len` fails beyond 2^63.
+    _check_rows(len(sources) * len(choices) * num_seeds)
     # Two ways to write the same fleets, such as the augmentations 4 and paper, are one setting.
     choice_by_instances: dict[tuple[Instance, ...], FleetChoice] = {}
     for choice in choices:
@@ -119,6 +124,11 @@ def make_plan(
     if predictors:
         columns.add(PREDICTION)
     contenders = find_contenders(policies, skipped, columns, features)
+    num_cases = len(sources) * len(choice_by_instances) * len(augmentation_by_fleets) * max(1, len(predictors))
+    num_rows = num_cases * sum(_most_runs(each, predictors, num_seeds) for each in contenders)
+    _check_rows(num_rows)
+    if num_rows > _MANY_ROWS:
+        say(f"Planning up to {num_rows:,} rows.")
 
     settings = []
     for instances, choice in choice_by_instances.items():
@@ -195,6 +205,19 @@ def independent_seeds(instances: Sequence[Instance], numbers: range) -> list[lis
         hashes = [digest([instance.checksum, copies[instance.checksum], number]) for number in numbers]
         seeds.append([int(each, 16) % 2**31 for each in hashes])  # Every library takes a seed of this size.
     return seeds
+
+
+def _most_runs(contender: Contender, predictors: Sequence[Predictor], num_seeds: int) -> int:
+    has_noise = contender.may_read_predictions and any(predictor.is_random for predictor in predictors)
+    return 1 if contender.deterministic and not has_noise else num_seeds
+
+
+def _check_rows(count: int) -> None:
+    if count > _MOST_ROWS:
+        raise InputError(
+            f"These flags ask for {count:,} rows or more, and a comparison takes at most {_MOST_ROWS:,}. Lower "
+            "--seeds or --instances, or give fewer policies or values to sweep."
+        )
 
 
 def _check_columns(sources: list[Source], predictors: Sequence[Predictor]) -> None:

@@ -4,18 +4,18 @@ import contextlib
 from pathlib import Path
 
 from eval.comparison.jobs import Outcome
+from eval.outputs import OUTPUTS, ROW_FILES
 from wk_env import InputError
 from wk_env.support.storage import Format
 
 _ROW_FORMAT = Format("row", 3)
-OUTPUTS = ("results.csv", "offline.csv", "results.json", "report.html", "table.md", "table.tex", "figures")
 
 
 class RowStore:
     def __init__(self, out: Path, keys: set[str], *, overwrite: bool) -> None:
         """Open a folder for the rows `keys`. Without `overwrite`, refuse if that would lose earlier results."""
         self._folder = out / "rows"
-        self._stale = [path for path in self._folder.glob("?" * 32 + ".npz") if path.stem not in keys]
+        self._stale = [path for path in self._folder.glob(ROW_FILES) if path.stem not in keys]
         foreign = not self._folder.is_dir() and any((out / name).exists() for name in OUTPUTS)
         if (self._stale or foreign) and not overwrite:
             raise InputError(
@@ -25,13 +25,19 @@ class RowStore:
 
     def load(self, key: str) -> Outcome | None:
         """The row, or None if it is missing or damaged and has to be computed."""
-        with contextlib.suppress(InputError), _ROW_FORMAT.read_archive(self._folder / f"{key}.npz") as (header, arrays):
+        with contextlib.suppress(InputError), _ROW_FORMAT.read_archive(self._path(key)) as (header, arrays):
             return Outcome(header["values"], arrays) if header["key"] == key else None
         return None
 
     def save(self, key: str, outcome: Outcome) -> None:
-        _ROW_FORMAT.write_archive(self._folder / f"{key}.npz", {"key": key, "values": outcome.values}, outcome.arrays)
+        _ROW_FORMAT.write_archive(self._path(key), {"key": key, "values": outcome.values}, outcome.arrays)
+
+    def drop(self, key: str) -> None:
+        self._path(key).unlink(missing_ok=True)
 
     def drop_stale(self) -> None:
         for path in self._stale:
             path.unlink(missing_ok=True)
+
+    def _path(self, key: str) -> Path:
+        return self._folder / f"{key}.npz"

@@ -16,6 +16,7 @@ from eval.comparison.contenders import Contender
 from eval.comparison.jobs import OptimumJob
 from eval.comparison.plan import Case, Setting
 from eval.comparison.results import Results
+from eval.comparison.sweeps import Sweep
 
 
 class Traffic(NamedTuple):
@@ -57,6 +58,10 @@ def why_no_trade_off(setting: Setting) -> str | None:
     if len(weights) > 1:
         return "the instances' light classes differ in weight"
     return None
+
+
+def has_trade_off(sweep: Sweep) -> bool:
+    return why_no_trade_off(sweep.settings[0]) is None
 
 
 def trade_off(results: Results, settings: Sequence[Setting], instances: slice = slice(None)) -> TradeOff:

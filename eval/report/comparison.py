@@ -5,35 +5,30 @@ from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
-from eval.comparison.plan import Setting
 from eval.comparison.results import Results
-from eval.comparison.statistics import Standing, leaderboard
+from eval.comparison.statistics import leaderboard
 from eval.comparison.sweeps import find_sweeps
-from eval.report import charts, figures, leaderboards, move_tables, offline_tables
+from eval.comparison.trade_off import has_trade_off
+from eval.report import leaderboards, move_tables, offline_tables
 from eval.report.latex import latex_file
 from eval.report.notes import errors_of, notes_of
-from eval.report.page import Section, write_page
-from eval.report.prominence import chart_groups
+from eval.report.page import Drawings, Section, write_page
 from eval.report.records import write_records
-from eval.report.sweep_sections import has_trade_off, sweep_sections
 from eval.report.tables import Table
-from eval.report.wording import future_warning, given_predictions, headline, name_key, used_fleets, what_was_run
+from eval.report.wording import future_warning, headline, name_key, what_was_run
 from wk_env.support.storage import write_text
 from wk_programs.commandline import printable, say
-from wk_programs.plotting import style
 
-_HOW_TO_READ = (
+_RATIOS = (
     "A ratio divides a policy's cost by the optimum of the base fleet: the least that anyone could pay who knew all "
     "requests in advance. A policy with extra servers (augmentation) can get below 1. Where the optimum is known only "
     "to lie between two proven bounds, a ratio is shown as the range that these leave. Charts, and tables with a "
-    "column for each setting or policy, give the top of that range, which never flatters a policy.",
-    "Charts lead with the policies that were named and those near the best, and the tables have them all. In the first "
-    "chart, the pale bar beside a dot is that range, orange sets the policies named with --policy apart from the "
-    "baselines, and an arrow marks one that is off the scale. A thin line is the 95% interval. It shows how far the "
-    "ratio could move with other instances of the same kind or, if there is only one instance, with other seeds.",
+    "column for each setting or policy, give the top of that range, which never flatters a policy."
+)
+_TABLES = (
     "In the tables, 'to used fleet' divides the total cost by the optimum of the augmented fleet. 'Vs' is the mean "
     "difference from another policy's ratio on the same instances, where negative is better, and 'won/tied/lost' "
-    "counts those instances.",
+    "counts those instances."
 )
 _OUR_FIGURES = re.compile(
     r"ratios|(cost|ratio|misses)-against-.*|cumulative-cost.*|cost-by-class|where-each-server-stood"
@@ -41,7 +36,7 @@ _OUR_FIGURES = re.compile(
 _MOST_UNFOLDED_ROWS = 30
 
 
-def publish(results: Results, out: Path, command: str) -> None:
+def publish(results: Results, out: Path, command: str, *, figures: bool = True, processes: int = 1) -> None:
     write_records(results, out, command)
     report = _Report(results)
     all_tables = [*report.summaries, *report.by_setting, *report.trade_offs, report.offline, *report.by_instance]
@@ -55,9 +50,9 @@ def publish(results: Results, out: Path, command: str) -> None:
     for path in (out / "figures").glob("*.pdf"):
         if _OUR_FIGURES.fullmatch(path.stem):  # An earlier run's figure would pass for one of these results.
             path.unlink()
-    with style():
-        sections = list(map(report.flagged_section, report.sections(command)))
-        write_page(out, "Weighted k-server: a comparison of policies", sections)
+    drawings = report.drawings() if figures else Drawings()
+    sections = list(map(report.flagged_section, report.sections(command, drawings)))
+    write_page(out, "Weighted k-server: a comparison of policies", sections, processes)
     say(f"Report: {out / 'report.html'}")
 
 
@@ -70,7 +65,6 @@ class _Report:
         # The headline is about the augmentation that ranks the most policies or, among equals, the last one given.
         self.augmentation = max(reversed(plan.augmentations), key=lambda each: len(self.overall[each]))
         self.leaders = self.overall[self.augmentation]
-        self.groups = chart_groups(self.leaders, self.boards.values())
         self.warning = future_warning(plan)
         self.headline = (
             f"{headline(plan, plan.with_augmentation(self.augmentation), self.leaders)} {self.warning}".strip()
@@ -104,56 +98,29 @@ class _Report:
         return replace(table, title=f"{table.title}. {self.warning}") if self.warning else table
 
     def flagged_section(self, section: Section) -> Section:
-        for figure in section.figures if self.warning else ():
-            figure.suptitle(self.warning, size=8, style="italic")
         return replace(section, tables=list(map(self.flagged_table, section.tables)))
 
-    def sections(self, command: str) -> Iterator[Section]:
+    def drawings(self) -> Drawings:
+        from eval.report.drawing import draw_comparison  # Matplotlib is slow to import.
+
+        return draw_comparison(self.results, self.boards, self.overall, self.augmentation)
+
+    def sections(self, command: str, drawings: Drawings) -> Iterator[Section]:
         results = self.results
-        plan = results.plan
-        dots = figures.ratio_dots(self.leaders, plan.reference) if self.leaders else None
         facts = what_was_run(results)
+        dots = drawings.ratios
         yield Section("Result", lead=self.headline, facts=facts, command=command, figure=dots, figure_name="ratios")
         if errors := errors_of(results):
             yield Section("Failures", list(map(printable, errors)), is_warning=True)
         if self.notes:
             yield Section("Notes", self.notes)
-        yield Section("How to read this page", _HOW_TO_READ)
-        if self.groups:
-            yield from sweep_sections(results, self.boards, self.groups)
-        if self.leaders and len(plan.augmentations) > 1:
-            drawn = charts.ratio_against_augmentation(plan, self.overall).draw_groups(self.groups)
-            yield Section("Ratio against augmentation", figure=drawn, figure_name="ratio-against-augmentation")
+        yield Section("How to read this page", [_RATIOS, *drawings.explanations, _TABLES])
+        yield from drawings.sweeps
         yield Section("Leaderboard", tables=self.main_tables)
         if self.summaries:
             yield Section("Leaderboard of each setting", tables=self.by_setting, is_folded=True)
         if self.by_instance:
             is_long = sum(len(table.rows) for table in self.by_instance) > _MOST_UNFOLDED_ROWS
             yield Section("Ratio on each instance", tables=self.by_instance, is_folded=is_long)
-        settings = plan.with_augmentation(self.augmentation)
-        middle = settings[len(settings) // 2]
-        if self.boards[middle]:
-            yield from self._example_sections(middle, self.boards[middle])
+        yield from drawings.examples
         yield Section("The optimum of each instance", tables=[offline_tables.instance_table(results)], is_folded=True)
-
-    def _example_sections(self, setting: Setting, board: list[Standing]) -> Iterator[Section]:
-        results = self.results
-        by_optimum = sorted(setting.cases, key=lambda each: results.optimum(each.optimum).upper)
-        case = by_optimum[len(by_optimum) // 2]
-        median = ", the instance of median optimum," if len(setting.cases) > 1 else ""
-        predictions = given_predictions([setting])
-        example = (
-            f"On {case.instance.name}{median} with {case.fleet}{predictions}. 'Offline' is the best schedule found."
-        )
-        drawn = charts.cumulative_cost(results, case, board).draw_groups(self.groups)
-        yield Section("Cumulative cost", [example], figure=drawn, figure_name="cumulative-cost")
-        if any(each.fleet.num_classes > 1 for each in setting.cases):
-            text = f"Summed over all instances, with {used_fleets([setting])}{predictions}."
-            bars = figures.cost_by_class(results, setting, board)
-            yield Section("Cost by class", [text], figure=bars, figure_name="cost-by-class")
-        text = (
-            f"{example} A row is a server, a colour is a point, and grey is parked. Time is sampled, and so are the "
-            "servers of a large fleet. A randomised policy shows its first seed."
-        )
-        timelines = figures.timelines(results, case, board)
-        yield Section("Where each server stood", [text], figure=timelines, figure_name="where-each-server-stood")

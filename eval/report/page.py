@@ -1,18 +1,24 @@
 """One self-contained HTML page of tables and figures."""
 
+from __future__ import annotations
+
 import base64
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import jinja2
-from matplotlib.figure import Figure
 
 from eval.report.tables import Table
-from wk_env.support.storage import write_text
-from wk_programs.plotting import render, save_figure
+from wk_env.support.storage import atomic_write, write_text
+from wk_programs.parallel import Failure, run_jobs
 from wk_programs.provenance import versions
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_FIGURES_FOR_A_PROCESS = 5  # Starting one takes about as long as drawing four figures.
 
 
 @dataclass(frozen=True)
@@ -30,7 +36,23 @@ class Section:
 
     @property
     def figures(self) -> Sequence[Figure]:
-        return [self.figure] if isinstance(self.figure, Figure) else self.figure or ()
+        if self.figure is None:
+            return ()
+        return self.figure if isinstance(self.figure, Sequence) else [self.figure]
+
+
+@dataclass
+class Drawings:
+    """The parts of a comparison's page that --no-figures leaves out."""
+
+    explanations: list[str] = field(default_factory=list)
+    ratios: list[Figure] = field(default_factory=list)
+    sweeps: list[Section] = field(default_factory=list)
+    examples: list[Section] = field(default_factory=list)
+
+    @property
+    def figures(self) -> list[Figure]:
+        return [*self.ratios, *(figure for section in (*self.sweeps, *self.examples) for figure in section.figures)]
 
 
 class _Image(NamedTuple):
@@ -38,17 +60,30 @@ class _Image(NamedTuple):
     inches: float
 
 
-def write_page(out: Path, title: str, sections: Sequence[Section]) -> None:
+def write_page(out: Path, title: str, sections: Sequence[Section], processes: int = 1) -> None:
     """Write report.html, and each figure as a PDF in figures/. A section's later figures get -2, -3 and so on."""
     template = jinja2.Template(Path(__file__).with_name("page.html").read_text("utf-8"), autoescape=True)
-    images = [list(_save_figures(section, out / "figures")) for section in sections]
+    figures = {}
+    for section in sections:
+        for number, figure in enumerate(section.figures, 1):
+            suffix = f"-{number}" if number > 1 else ""
+            figures[figure] = out / "figures" / f"{section.figure_name}{suffix}.pdf"
+    image_of = _save_figures(figures, processes) if figures else {}
+    images = [[image_of[figure] for figure in section.figures] for section in sections]
     page = template.render(title=title, sections=zip(sections, images, strict=True), versions=versions())
     write_text(out / "report.html", page)
 
 
-def _save_figures(section: Section, folder: Path) -> Iterator[_Image]:
-    for number, figure in enumerate(section.figures, 1):
-        yield _Image(base64.b64encode(render(figure, "svg")).decode(), figure.get_figwidth())
-        figure.set_layout_engine("none")  # Laying it out again would take as long as drawing it.
-        suffix = f"-{number}" if number > 1 else ""
-        save_figure(figure, folder / f"{section.figure_name}{suffix}.pdf")
+def _save_figures(paths: Mapping[Figure, Path], processes: int) -> dict[Figure, _Image]:
+    from wk_programs.plotting import render_svg_and_pdf  # Matplotlib is slow to import.
+
+    images = {}
+    processes = max(1, min(processes, len(paths) // _FIGURES_FOR_A_PROCESS))
+    for figure, rendered in run_jobs(render_svg_and_pdf, list(paths), processes):
+        if isinstance(rendered, Failure):
+            raise RuntimeError(f"Cannot draw {paths[figure]}: {rendered.message}")
+        svg, pdf = rendered
+        with atomic_write(paths[figure]) as file:
+            file.write(pdf)
+        images[figure] = _Image(base64.b64encode(svg).decode(), figure.get_figwidth())
+    return images

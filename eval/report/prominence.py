@@ -1,10 +1,12 @@
-"""Which policies the charts lead with: the user's own, and those that come near the best. Tables keep them all."""
+"""Which policies the charts show: the user's own, and those that come near the best. Tables keep them all."""
 
 import math
 from collections.abc import Iterable, Sequence
 
 from eval.comparison.contenders import Contender
 from eval.comparison.statistics import Standing
+
+Groups = list[list[Contender]]  # the policies of each line chart
 
 _GROUP_SIZE = 6  # More lines than this cannot be told apart in one chart.
 _RIVAL_FACTOR = 1.3
@@ -27,8 +29,8 @@ def is_asked_for(contender: Contender) -> bool:
     return not contender.optional or bool(contender.context_columns)
 
 
-def chart_groups(leaders: Sequence[Standing], boards: Iterable[Sequence[Standing]]) -> list[list[Contender]]:
-    """The leading policies, and then the others in groups of even size, best first.
+def chart_groups(leaders: Sequence[Standing], boards: Iterable[Sequence[Standing]]) -> Groups:
+    """The leading policies, and then any others that were asked for, in groups of even size, best first.
 
     Args:
         leaders: the overall ranking.
@@ -40,7 +42,7 @@ def chart_groups(leaders: Sequence[Standing], boards: Iterable[Sequence[Standing
     rivals = [standing.contender for standing in near_the_best(leaders)] if leaders else ranking
     chosen = list(dict.fromkeys([*asked_for, *rivals]))[:_GROUP_SIZE]
     groups = [[each for each in ranking if each in chosen]] if chosen else []
-    if others := [each for each in ranking if each not in chosen]:
+    if others := [each for each in ranking if each not in chosen and is_asked_for(each)]:
         size = math.ceil(len(others) / math.ceil(len(others) / _GROUP_SIZE))
         groups += [others[first : first + size] for first in range(0, len(others), size)]
     return groups

@@ -1,16 +1,16 @@
 """The part of the page that shows sweeps. A chart of any sweep is one line of `_VIEWS`."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
-from eval.comparison.contenders import Contender
 from eval.comparison.results import Results
 from eval.comparison.sweeps import Sweep, find_sweeps
-from eval.comparison.trade_off import why_no_trade_off
+from eval.comparison.trade_off import has_trade_off
 from eval.report import charts
 from eval.report.curves import PolicyChart
 from eval.report.leaderboards import Boards
 from eval.report.page import Section
+from eval.report.prominence import Groups
 from eval.report.wording import all_base_fleets, given_predictions
 
 _MOST_INSTANCE_CHARTS = 12
@@ -27,17 +27,13 @@ def _has_curves(sweep: Sweep) -> bool:
     return len(sweep.settings) > 1
 
 
-def has_trade_off(sweep: Sweep) -> bool:
-    return why_no_trade_off(sweep.settings[0]) is None
-
-
 class _View(NamedTuple):
     title: str  # In lower case and with hyphens, it is the figure's name.
     axis: str
     chart: Callable[[Results, Sweep, Boards, slice], PolicyChart]
     explanation: str
     applies_to: Callable[[Sweep], bool] = _has_curves
-    by_instance: bool = False  # Each instance gets a chart too.
+    by_instance: bool = False  # Each instance gets a chart too, unless there are several sweeps.
 
 
 _VIEWS = (
@@ -49,7 +45,7 @@ _VIEWS = (
 )
 
 
-def sweep_sections(results: Results, boards: Boards, groups: Sequence[Sequence[Contender]]) -> Iterator[Section]:
+def sweep_sections(results: Results, boards: Boards, groups: Groups) -> Iterator[Section]:
     for view in _VIEWS:
         sweeps = list(filter(view.applies_to, find_sweeps(results.plan, view.axis)))
         for number, sweep in enumerate(sweeps, 1):
@@ -58,7 +54,7 @@ def sweep_sections(results: Results, boards: Boards, groups: Sequence[Sequence[C
             figures = view.chart(results, sweep, boards, slice(None)).draw_groups(groups)
             yield Section(view.title, text, figure=figures, figure_name=name)
             cases = sweep.settings[0].cases
-            if view.by_instance and 1 < len(cases) <= _MOST_INSTANCE_CHARTS:
+            if view.by_instance and len(sweeps) == 1 and 1 < len(cases) <= _MOST_INSTANCE_CHARTS:
                 figures = [
                     view.chart(results, sweep, boards, slice(index, index + 1)).draw(
                         groups[0], case.instance.name[-60:]

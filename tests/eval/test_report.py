@@ -81,7 +81,7 @@ def test_charts_lead_with_the_users_policy_and_the_contenders_on_their_own_scale
     board = [*contenders, standing("mine", [30]), *weight_blind]
     groups = [[each.name for each in group] for group in chart_groups(board, [])]
     assert groups[0] == ["good 0", "good 1", "good 2", "good 3", "good 4", "mine"]
-    assert sorted(name for group in groups for name in group) == sorted(each.contender.name for each in board)
+    assert len(groups) == 1  # The other baselines are left to the tables.
 
     (axes,) = ratio_dots(board, reference=weight_blind[0].contender).axes
     assert [label.get_text() for label in axes.get_yticklabels()][-3:] == ["good 9", "mine", "blind 0"]

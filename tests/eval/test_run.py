@@ -118,19 +118,69 @@ def test_names_stay_text(program, tmp_path, monkeypatch):
     assert r"=&lt;b&gt;\$x\_{&amp;\[red\]\|%.npz" in (tmp_path / "out/table.md").read_text()
 
 
-def test_a_rerun_computes_only_the_rest_and_never_reuses_changed_inputs(tmp_path, subprogram):
+def test_a_rerun_computes_users_rows_again_unless_asked_to_reuse_them(tmp_path, program, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     (tmp_path / "train.py").write_text(LOGGING_POLICY)  # The user's own file, named like one of our packages.
     (tmp_path / "helper.py").write_text("SERVER = 0")
-    arguments = ("wk-eval", *SMALL, "--policy", "train:Mine", "--out", "out")
-    assert subprogram(*arguments).returncode == 130
-    assert subprogram(*arguments).returncode == 0
+    arguments = (main, *SMALL, "--policy", "lru", "--policy", "train:Mine", "--no-figures", "--out", "out")
+
+    def costs():
+        return [float(row["cost"]) for row in rows(tmp_path / "out") if row["policy"] == "train:Mine"]
+
+    assert program(*arguments)[0] == 130
+    assert program(*arguments, "--reuse")[0] == 0
     assert (tmp_path / "calls").read_text() == "xxxx"  # One finished, one interrupted, and the two that were left.
-    heavy = rows(tmp_path / "out")
+    heavy = costs()
     (tmp_path / "helper.py").write_text("SERVER = 7  # the light one")
-    refused = subprogram(*arguments)
-    assert (refused.returncode, "--overwrite" in refused.stderr, rows(tmp_path / "out")) == (2, True, heavy)
-    assert subprogram(*arguments, "--overwrite").returncode == 0
-    assert [5 * float(row["cost"]) for row in rows(tmp_path / "out")] == [float(row["cost"]) for row in heavy]
+    status, output, error = program(*arguments)
+    assert (status, [5 * cost for cost in costs()]) == (0, heavy)
+    assert "Reusing 9 finished rows of 12" in output
+    assert "3 rows of train:Mine changed" in error
+
+    (tmp_path / "helper.py").write_text("SERVER = 0")
+    (tmp_path / "calls").unlink()
+    assert program(*arguments)[0] == 130
+    assert (program(*arguments, "--reuse")[0], costs()) == (0, heavy)  # No row of the light server is left over.
+
+    (tmp_path / "train.py").write_text(LOGGING_POLICY + "# edited")
+    status, _, error = program(*arguments, "--reuse")
+    assert (status, "--overwrite" in error) == (2, True)
+
+
+@pytest.mark.parametrize(
+    ("source", "out"),
+    [
+        (["--trace", "."], "results"),
+        (["--trace", ".", "--join"], "."),
+        (["--trace", "*"], "a"),
+        (["--instance", "."], "a"),
+    ],
+)
+def test_results_are_never_read_as_input(program, tmp_path, monkeypatch, source, out):
+    monkeypatch.chdir(tmp_path)
+    if "--instance" in source:
+        Instance("abca", "1@1").save("saved.npz")
+    else:
+        (tmp_path / "trace.txt").write_text("1\n2\n3\n1\n")
+    flags = ("--fleet", "1@1", "--policy", "lru", "--augmentation", 1, "--no-figures")
+    for folder in (out, out, "other"):
+        assert program(main, "run", *source, *flags, "--out", folder)[0] == 0
+        assert [row["cost"] for row in rows(tmp_path / folder)] == ["4.0"]
+    status, _, error = program(main, "run", "--trace", "other", *flags, "--out", "last")
+    assert (status, "nothing to read but the results" in error) == (2, True)
+
+
+def test_no_figures_gives_the_tables_without_importing_matplotlib(subprogram, tmp_path):
+    (tmp_path / "out/figures").mkdir(parents=True)
+    (tmp_path / "out/rows").mkdir()
+    (tmp_path / "out/figures/ratios.pdf").write_text("of an earlier run")
+    code = "import sys; sys.modules['matplotlib'] = None; import eval.cli; eval.cli.main()"
+    result = subprogram(
+        "python", "-c", code, "run", *SMALL[3:], "--fleet", "2@1", "--policy", "lru", "--no-figures", "--out", "out"
+    )
+    assert result.returncode == 0, result.stderr
+    page = (tmp_path / "out/report.html").read_text()
+    assert ("<table" in page, "<img" in page, list((tmp_path / "out/figures").iterdir())) == (True, False, [])
 
 
 @pytest.mark.usefixtures("without_page")
@@ -161,6 +211,10 @@ def test_a_failing_policy_loses_no_other_rows(program, tmp_path, fault, jobs, ca
         (("--trace", "missing.txt"), "no file"),
         (("--suite", "huge"), "Unknown suite"),
         (("--jobs", "0"), "--jobs"),
+        (("--seeds", "1000000000"), "Lower --seeds"),
+        (("--seeds", "9" * 30), "Lower --seeds"),
+        (("--seeds", "300000"), "Lower --seeds"),  # Only the randomised policies together make it too many.
+        (("--instances", "1000000000"), "--instances"),
         (("--sizes", "1"), "too small"),
         (("--sizes", "8..4"), "Malformed --sizes"),
         (("--sizes", "1%..64"), "Malformed --sizes"),

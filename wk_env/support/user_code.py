@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from wk_env.support.errors import InputError
+from wk_env.support.user_imports import NAMED_FILE_PREFIX, close_folder, importing_from, outdated_sources
 
 _modules_by_source: dict[tuple[Path, bytes], types.ModuleType] = {}
 
@@ -41,32 +42,35 @@ def loaded(description: str, what: str, *, once: bool = False) -> Iterator[Any]:
     path = file_of_source(source)
     if source.endswith(".py") and not path.is_file():
         raise InputError(f"Cannot load {what} {description}: there is no file {source}.")
-    folder = str(path.parent)
-    sys.path.insert(0, folder)
     try:
-        yield getattr(_run_file(path, once) if path.is_file() else importlib.import_module(source), name)
+        if once and (module := _module_run_before(path)) is not None:
+            yield getattr(module, name)
+            return
+        with importing_from(path.parent):
+            yield getattr(_run_file(path, once) if path.is_file() else importlib.import_module(source), name)
     except (Exception, SystemExit) as error:
         raise InputError(f"Cannot load {what} {description}: {type(error).__name__}: {error}") from error
-    finally:
-        # Its neighbours stay importable, but no longer shadow anything.
-        sys.path.remove(folder)
-        if folder not in sys.path:
-            sys.path.append(folder)
 
 
-def forget_loaded_files() -> None:
-    """Have every file run again, as is due when something that it imports has changed."""
+def forget_user_code() -> None:
+    """Have every file, and the modules beside it, run again. A process that outlives a command outlives edits too."""
     _modules_by_source.clear()
+    close_folder()
+    if outdated := outdated_sources():
+        raise InputError(f"{outdated[0]} has changed since this process imported it. Restart the process or worker.")
+
+
+def _module_run_before(path: Path) -> types.ModuleType | None:
+    module = _modules_by_source.get((path, path.read_bytes())) if path.is_file() else None
+    if module is not None:
+        sys.modules[module.__name__] = module
+    return module
 
 
 def _run_file(path: Path, once: bool) -> types.ModuleType:
     # Compiled from source, because cached bytecode can miss an edit made within the same second.
     source = path.read_bytes()
-    if once and (path, source) in _modules_by_source:
-        module = _modules_by_source[path, source]
-        sys.modules[module.__name__] = module
-        return module
-    module = types.ModuleType(f"wk_user_{hashlib.sha256(bytes(path)).hexdigest()[:12]}")
+    module = types.ModuleType(NAMED_FILE_PREFIX + hashlib.sha256(bytes(path)).hexdigest()[:12])
     module.__file__ = str(path)
     sys.modules[module.__name__] = module
     exec(compile(source, path, "exec"), module.__dict__)
