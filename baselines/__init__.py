@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from baselines.offline.estimate import Estimate, estimate_optimum
     from baselines.offline.exact import exact_optimum
     from baselines.offline.proof import save_proof, verify_proof
-    from baselines.offline.rounding import round_lp, round_lp_simply
+    from baselines.offline.rounding import round_lp, round_lp_by_stays, round_lp_simply
     from baselines.online.fractional import online_fractional_cost
     from baselines.worst_case.best_ratio import BestRatio, best_online_ratio
     from baselines.worst_case.exact_ratio import ExactRatio, exact_ratio
@@ -30,6 +30,7 @@ __all__ = [
     "online_fractional_cost",
     "proven_ratio",
     "round_lp",
+    "round_lp_by_stays",
     "round_lp_simply",
     "round_weights",
     "save_proof",
@@ -45,7 +46,7 @@ _LAZY = {
     "offline.estimate": ("Estimate", "estimate_optimum"),
     "offline.exact": ("exact_optimum",),
     "offline.proof": ("save_proof", "verify_proof"),
-    "offline.rounding": ("round_lp", "round_lp_simply"),
+    "offline.rounding": ("round_lp", "round_lp_by_stays", "round_lp_simply"),
     "online.fractional": ("online_fractional_cost",),
     "worst_case.best_ratio": ("BestRatio", "best_online_ratio"),
     "worst_case.exact_ratio": ("ExactRatio", "exact_ratio"),

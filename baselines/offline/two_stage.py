@@ -1,9 +1,14 @@
-"""The paper's two-stage rounding (Theorem 1.3) of any feasible fractional solution.
+"""Two roundings of any feasible fractional solution: the paper's (Theorem 1.3), and ours, with half its servers.
 
-Guarantee: with ε' = min(ε, 1/2), it uses at most 2(1 + ε')ℓk_j servers of class j, and costs at most (4/ε' + 1) times
-the fractional solution. The paper's packing lemma needs that cap on ε.
+Stage I cuts the mass of each class on each point into *stays*, which are the paper's intervals. Stage II covers each
+point's visits with the cheapest of them. The roundings differ only in the `Levels` at which stays begin and end.
 
-Symbols: x(v, j, t) is the mass of class j on point v. A *stay* is one of the paper's intervals.
+Guarantee, for any c > 1: if each stretch of time with mass above 1/(cℓ) lies within a stay, the cost is at most
+c / (c - 1) times the fractional solution's. This is ours, and docs/paper.md has the proof, which is unrefereed.
+
+- Our stays are just those stretches, so class j needs at most cℓk_j servers.
+- With ε' = min(ε, 1/2), the paper's stays contain those of c = 2 + ε'/2, so they cost at most (4 + ε') / (2 + ε') times
+  the fractional solution. They need at most 2(1 + ε')ℓk_j servers. The paper's packing lemma needs that cap on ε.
 """
 
 from dataclasses import dataclass
@@ -20,11 +25,12 @@ from wk_env.support.errors import is_finite_number
 
 DEFAULT_EPSILON = 0.5
 _DOWN = -1
+_MARGIN = 1e-9  # A mass such as 1/3 often equals a threshold, and its last bits must not decide on which side it falls.
 
 
 @dataclass(frozen=True, eq=False)
 class RoundedRun(Run):
-    """A schedule from the paper's rounding. Its `fleet` includes the extra servers."""
+    """A schedule from a rounding of the LP. Its `fleet` includes the extra servers."""
 
     fractional_cost: float
     """The cost of the feasible solution that was rounded. It is at least the base fleet's LP."""
@@ -40,6 +46,19 @@ class Stay(NamedTuple):
     from_start: bool  # a server stood there from the start, so the stay is free
 
 
+class Levels(NamedTuple):
+    """A stay begins where the scaled mass reaches a level h = 1, 2, ..., and ends where it falls to h - hysteresis."""
+
+    scale: float
+    highest: int
+    hysteresis: float
+
+
+def papers_levels(num_classes: int, epsilon: float) -> Levels:
+    capped = min(float(epsilon), 0.5)
+    return Levels(scale=(2 + capped / 2) * num_classes, highest=num_classes, hysteresis=capped / 2)
+
+
 def check_epsilon(epsilon: float) -> None:
     if not is_finite_number(epsilon) or not 0 < epsilon < 1:
         raise InputError(f"epsilon must lie strictly between 0 and 1, not {epsilon!r}.")
@@ -48,6 +67,22 @@ def check_epsilon(epsilon: float) -> None:
 def round_in_two_stages(
     instance: Instance, visits: Visits, solution: FractionalSolution, source: str, epsilon: float
 ) -> RoundedRun:
+    """The paper's rounding."""
+    return _round(instance, visits, solution, source, papers_levels(len(visits.weights), epsilon))
+
+
+def round_by_stays(
+    instance: Instance, visits: Visits, solution: FractionalSolution, source: str, c: float
+) -> RoundedRun:
+    """Our rounding: one level, at the mass 1/(cℓ), and no hysteresis."""
+    threshold = max((1 + _MARGIN) / (c * len(visits.weights)), _MARGIN)  # Less mass than that is rounding error.
+    # Some class has 1/ℓ of each visit, but only within the solver's tolerance, which matters if c is very close to 1.
+    least_covered = solution.present.max(axis=1).min()
+    threshold = min(threshold, (1 - _MARGIN) * least_covered)
+    return _round(instance, visits, solution, source, Levels(scale=1 / threshold, highest=1, hysteresis=0.0))
+
+
+def _round(instance: Instance, visits: Visits, solution: FractionalSolution, source: str, levels: Levels) -> RoundedRun:
     fractional_cost = checked_cost(visits, solution)
     from_start = np.zeros((len(visits.first), len(visits.weights)))
     from_start[visits.start_point, visits.start_class] = solution.kept_from_start
@@ -55,9 +90,8 @@ def round_in_two_stages(
     present, kept = (np.ascontiguousarray(mass[times]) for mass in (solution.present, solution.kept))
     classes = np.empty(len(times), np.int32)
     arrivals = np.zeros((len(times) + 1, len(visits.weights)), np.int64)
-    capped = min(float(epsilon), 0.5)
     _round_each_point(
-        times, np.bincount(visits.point), present, kept, from_start, visits.weights, capped, classes, arrivals
+        times, np.bincount(visits.point), present, kept, from_start, visits.weights, levels, classes, arrivals
     )
     peak = np.maximum(arrivals.cumsum(axis=0).max(axis=0), visits.counts)
     run = schedule_classes(instance, visits, classes, Fleet(instance.fleet.weights, peak.tolist()))
@@ -65,26 +99,23 @@ def round_in_two_stages(
 
 
 @compiled
-def scale_and_discretise(present: np.ndarray, kept: np.ndarray, from_start: np.ndarray, epsilon: float) -> list[Stay]:
-    """Stage I, for one point. Scale x by (2 + ε/2)ℓ, and cut it into stays at the levels h = 1, ..., ℓ.
+def scale_and_discretise(present: np.ndarray, kept: np.ndarray, from_start: np.ndarray, levels: Levels) -> list[Stay]:
+    """Stage I, for one point: its stays, in the order in which they begin.
 
-    A stay runs from an UP event, where the mass reaches h, to the next DOWN event, where it falls to h - ε/2. That gap
-    is the hysteresis which keeps small wobbles from being paid for. Every visit ends up inside at least ℓ stays, which
-    are listed in the order in which they begin.
+    In the paper's words, a stay runs from an UP event to the next DOWN event of its class and level.
     """
     num_visits, num_classes = present.shape
-    scale = (2 + epsilon / 2) * num_classes
     stays: list[Stay] = []
-    open_stay = [_DOWN] * (num_classes * num_classes)  # for each class and level, its place in `stays`
+    open_stay = [_DOWN] * (num_classes * levels.highest)  # for each class and level, its place in `stays`
     for visit in range(num_visits):
         for j in range(num_classes):
-            for level in range(1, num_classes + 1):
-                slot = j * num_classes + level - 1
-                free = visit == 0 and scale * from_start[j] > level - epsilon / 2
-                if open_stay[slot] == _DOWN and (free or scale * present[visit, j] >= level):
+            for level in range(1, levels.highest + 1):
+                slot = j * levels.highest + level - 1
+                free = visit == 0 and levels.scale * from_start[j] > level - levels.hysteresis
+                if open_stay[slot] == _DOWN and (free or levels.scale * present[visit, j] >= level):
                     open_stay[slot] = len(stays)
                     stays.append(Stay(j, visit, num_visits - 1, free))
-                if open_stay[slot] != _DOWN and scale * kept[visit, j] <= level - epsilon / 2:
+                if open_stay[slot] != _DOWN and levels.scale * kept[visit, j] <= level - levels.hysteresis:
                     stay = stays[open_stay[slot]]
                     stays[open_stay[slot]] = Stay(j, stay.first, visit, stay.from_start)
                     open_stay[slot] = _DOWN
@@ -124,7 +155,7 @@ def _round_each_point(
     kept: np.ndarray,
     from_start: np.ndarray,
     weights: np.ndarray,
-    epsilon: float,
+    levels: Levels,
     classes: np.ndarray,
     arrivals: np.ndarray,
 ) -> None:
@@ -133,7 +164,7 @@ def _round_each_point(
     for point, count in enumerate(visits_per_point):
         start = stop
         stop += count
-        stays = scale_and_discretise(present[start:stop], kept[start:stop], from_start[point], epsilon)
+        stays = scale_and_discretise(present[start:stop], kept[start:stop], from_start[point], levels)
         for stay in cover_with_stays(stays, weights, count):
             covered = times[start + stay.first : start + stay.last + 1]
             for visit in covered:

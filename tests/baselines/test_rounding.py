@@ -1,4 +1,4 @@
-"""The paper's offline rounding, and the fractional solutions that it starts from."""
+"""The offline roundings, and the fractional solutions that they start from."""
 
 import itertools
 import math
@@ -17,7 +17,14 @@ from baselines.offline.denominator import denominator
 from baselines.offline.fractional import checked_cost, from_schedule
 from baselines.offline.lp import solve_lp
 from baselines.offline.sharing import serve_shares
-from baselines.offline.two_stage import Stay, cover_with_stays, round_in_two_stages, scale_and_discretise
+from baselines.offline.two_stage import (
+    Stay,
+    cover_with_stays,
+    papers_levels,
+    round_by_stays,
+    round_in_two_stages,
+    scale_and_discretise,
+)
 from baselines.offline.visits import visits_of
 from tests.cases import FRACTIONAL, instances
 from tests.fractional_oracle import replay_fractional
@@ -31,8 +38,14 @@ pytestmark = pytest.mark.filterwarnings("ignore::numba.NumbaPendingDeprecationWa
 def check_theorem(instance, run, epsilon=0.5):
     capped, base = min(epsilon, 0.5), np.array(instance.fleet.counts)
     replayed = check_schedule(instance, run.servers, run.fleet).cost
-    assert replayed == run.cost <= (4 / capped + 1) * run.fractional_cost + 1e-6
+    assert replayed == run.cost <= (4 + capped) / (2 + capped) * run.fractional_cost + 1e-6
     assert (np.array(run.fleet.counts) <= 2 * (1 + capped) * len(base) * base).all()
+
+
+def check_our_theorem(instance, run, c):
+    base = np.array(instance.fleet.counts)
+    assert check_schedule(instance, run.servers, run.fleet).cost == run.cost <= c / (c - 1) * run.fractional_cost + 1e-6
+    assert (np.array(run.fleet.counts) <= c * len(base) * base).all()
 
 
 def check_roundings(instance, epsilon):
@@ -40,6 +53,7 @@ def check_roundings(instance, epsilon):
     run = baselines.round_lp(instance, epsilon)
     assert (run.fractional_source, run.fractional_cost) == ("lp", pytest.approx(relaxed, abs=1e-6))
     check_theorem(instance, run, epsilon)
+    check_our_theorem(instance, baselines.round_lp_by_stays(instance, 1 + epsilon), 1 + epsilon)
     simple = baselines.round_lp_simply(instance)
     assert simple.cost <= len(base) * relaxed + 1e-6
     assert simple.fleet.counts == tuple(len(base) * base)
@@ -65,7 +79,7 @@ def test_rounding_with_weights_as_powers_of_two(instance):
     run, merged = baselines.round_lp(instance, powers_of_two=True), baselines.round_weights(instance.fleet)
     assert run.fleet.weights == instance.fleet.weights
     assert run.fleet.num_servers <= 3 * merged.num_classes * merged.num_servers
-    assert brute_force_optimum(instance.with_fleet(run.fleet)) - 1e-9 <= run.cost <= 18 * brute_force_optimum(instance)
+    assert brute_force_optimum(instance.with_fleet(run.fleet)) - 1e-9 <= run.cost <= 3.6 * brute_force_optimum(instance)
 
 
 @given(st.integers(0, 10**6), st.integers(1, 3), st.floats(0.01, 0.5))
@@ -73,7 +87,8 @@ def test_stage_one_lemmas(seed, classes, epsilon):
     rng, scale = np.random.default_rng(seed), (2 + epsilon / 2) * classes
     present = rng.dirichlet(np.ones(classes), size=12)
     kept = np.minimum(present, np.roll(present, -1, axis=0)) * rng.random(present.shape) ** 0.2
-    stays, rounded = scale_and_discretise(present, kept, np.zeros(classes), epsilon), np.zeros(present.shape)
+    stays = scale_and_discretise(present, kept, np.zeros(classes), papers_levels(classes, epsilon))
+    rounded = np.zeros(present.shape)
     for stay in stays:
         rounded[stay.first : stay.last + 1, stay.weight_class] += 1
     assert (rounded < scale * present + epsilon / 2).all()
@@ -84,7 +99,7 @@ def test_stage_one_lemmas(seed, classes, epsilon):
 
 def test_hysteresis_ignores_a_wobble():
     scaled = np.array([[1.0], [1.0], [1.0]]), np.array([[0.76], [0.75], [0.0]])
-    stays = scale_and_discretise(*(each / 2.25 for each in scaled), np.zeros(1), 0.5)
+    stays = scale_and_discretise(*(each / 2.25 for each in scaled), np.zeros(1), papers_levels(1, 0.5))
     assert stays == [Stay(0, 0, 1, False), Stay(0, 2, 2, False)]
 
 
@@ -134,6 +149,37 @@ def test_any_shares_give_their_cheapest_solution_and_a_rounding(instance, seed, 
 
 
 @settings(max_examples=200)
+@given(
+    instances(max_points=12, max_length=60),
+    st.integers(0, 999),
+    st.sampled_from([1 + 1e-15, 1.05, 1.25, 1.5, 2, 9, 1e308]),
+)
+def test_rounding_by_stays_any_shares(instance, seed, c):
+    visits = visits_of(instance)
+    solution = serve_shares(visits, random_shares(visits, seed))
+    check_our_theorem(instance, round_by_stays(instance, visits, solution, "average", c), min(c, 1e9))
+
+
+def test_rounding_by_stays_covers_a_solution_that_is_feasible_only_within_tolerance():
+    instance = Instance("abcabc", "2@3,1@1")
+    visits = visits_of(instance)
+    solution = serve_shares(visits, np.full((6, 2), 0.5))
+    solution = replace(solution, present=solution.present * (1 - 1e-7), kept=solution.kept * (1 - 1e-7))
+    assert round_by_stays(instance, visits, solution, "lp", 1 + 1e-12).cost <= 9
+
+
+def test_rounding_by_stays_the_counterexample():
+    """The LP has 2/3 of a heavy server on each of 8 points, and 1/3 of the light one on each point of a triple."""
+    instance = make_workload("gap-augmented").instance()
+    visits = visits_of(instance)
+    solution = serve_shares(visits, np.tile([2 / 3, 1 / 3], (len(visits.point), 1)))
+    for c in (1.01, 1.5):  # The light mass is not above the threshold.
+        assert round_by_stays(instance, visits, solution, "lp", c).cost == 8 * 45
+    with_light = round_by_stays(instance, visits, solution, "lp", 1.51)
+    assert (with_light.servers_used, with_light.cost < 265) == ((0, 3), True)
+
+
+@settings(max_examples=200)
 @given(instances(), st.integers(0, 99))
 def test_a_schedule_is_a_feasible_solution(instance, seed):
     visits, run = visits_of(instance), rollout(baselines.make("random"), instance, seed=seed)
@@ -166,6 +212,9 @@ def test_long_traces_round_a_solution_close_to_the_lp(workload, fleet):
     assert replay_fractional(instance, estimate.fractional_solution()[0]) == pytest.approx(run.fractional_cost)
     assert denominator(instance, "rounded") == run.cost
     check_theorem(instance, run)
+    by_stays = baselines.round_lp_by_stays(instance, c=1.25)
+    assert by_stays.fractional_cost == run.fractional_cost
+    check_our_theorem(instance, by_stays, 1.25)
     assert baselines.round_lp_simply(instance).cost <= instance.fleet.num_classes * run.fractional_cost
 
 
@@ -177,6 +226,7 @@ def test_without_time_the_schedule_is_rounded():
     run = baselines.round_lp(instance, time_limit=0)
     assert run.fractional_source == "schedule"
     check_theorem(instance, run)
+    assert baselines.round_lp_by_stays(instance, time_limit=0).fractional_source == "schedule"
 
 
 def test_the_rounding_is_made_once_and_only_when_asked_for(monkeypatch):
@@ -191,3 +241,9 @@ def test_the_rounding_is_made_once_and_only_when_asked_for(monkeypatch):
 def test_bad_options_are_named(options):
     with pytest.raises(InputError, match=next(iter(options))):
         baselines.round_lp(FRACTIONAL[0], **options)
+
+
+@pytest.mark.parametrize("c", [1, 0.5, math.inf, math.nan, "2", None, True])
+def test_a_bad_c_is_named(c):
+    with pytest.raises(InputError, match="c must be"):
+        baselines.round_lp_by_stays(FRACTIONAL[0], c)
