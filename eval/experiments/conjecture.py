@@ -16,6 +16,7 @@ from baselines.offline.fractional import checked_cost
 from baselines.offline.sharing import serve_shares
 from baselines.offline.visits import visits_of
 from baselines.worst_case.target import exact_cost
+from eval.experiments.offline import Solved
 from eval.report.numbers import amount, bound_above, bound_below
 from eval.report.page import Section
 from eval.report.tables import Table
@@ -95,11 +96,17 @@ def two_class_optimum(workload: GapAugmented) -> float:
     return exact_cost(workload.instance(workload.own_fleet.augment(2)), workload.points)
 
 
-def _measure(workload: GapAugmented) -> list[str]:
+def counterexample_solution(workload: GapAugmented) -> Solved:
+    """The instance, with the fractional solution of the proof."""
     instance = workload.instance()
     visits = visits_of(instance)
     shares = np.array(nested_shares(workload.classes, workload.light), float)
-    fractional = checked_cost(visits, serve_shares(visits, np.tile(shares, (len(visits.point), 1))))
+    return Solved(instance, visits, serve_shares(visits, np.tile(shares, (len(visits.point), 1))))
+
+
+def _measure(workload: GapAugmented) -> list[str]:
+    instance, visits, solution = counterexample_solution(workload)
+    fractional = checked_cost(visits, solution)
     optimum = two_class_optimum(workload)
     fleets = [str(instance.fleet), str(instance.fleet.augment(2))]
     sizes = [amount(workload.points), amount(len(instance))]

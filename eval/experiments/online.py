@@ -1,4 +1,4 @@
-"""Theorem 1.4: the online policy, beside two simple rules, where the light servers alone are not enough."""
+"""Theorem 1.4: the online policy, beside three simple rules, where the light servers alone are not enough."""
 
 import statistics
 from collections.abc import Sequence
@@ -18,7 +18,7 @@ from wk_env.workloads.rent_or_buy import RentOrBuy
 from wk_programs.plotting import plain_log_ticks
 
 _TITLE = "Theorem 1.4: the online policy"
-_POLICIES = ("primal-dual", "class-harmonic", "light-lru")
+_POLICIES = ("primal-dual", "class-harmonic", "class-rent", "light-lru")
 _SEEDS = 10
 
 
@@ -43,7 +43,7 @@ def online_ratio(quick: bool, seed: int) -> Section:
     left.set(xlabel="heavy servers, with ℓ = 2", ylabel="cost / lower bound")
     right.set(xlabel="classes ℓ")
     plain_log_ticks(left.yaxis)
-    figure.legend(*left.get_legend_handles_labels(), loc="outside lower center", ncols=3)
+    figure.legend(*left.get_legend_handles_labels(), loc="outside lower center", ncols=4)
 
     header = ["base fleet", *(column for name in _POLICIES for column in (name, f"{name}: proven"))]
     rows = [[str(fleet), *(cell for each in found for cell in _cells(each))] for fleet, found in ratios.items()]
@@ -54,8 +54,8 @@ def online_ratio(quick: bool, seed: int) -> Section:
         "never return; and points that live for as many requests as a heavy move costs. "
         f"A randomised policy's cost is an estimate, the mean of {_SEEDS} seeds. "
         "Once the base fleet has more servers than light-lru has light ones, light-lru has no bound, and its figure "
-        "grows with the length. The proven ratios are ours. That of primal-dual is below 16ℓ, where the paper states "
-        "O(ℓ² log ℓ), and that of class-harmonic is below 2ℓ."
+        "grows with the length. The proven ratios are ours, and unrefereed. That of primal-dual is below 16ℓ, where "
+        "the paper states O(ℓ² log ℓ), and those of class-harmonic and class-rent are at most 2ℓ."
     )
     return Section(_TITLE, [text], [Table(_TITLE, header, rows)], figure, "online-ratio")
 

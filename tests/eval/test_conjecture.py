@@ -12,7 +12,7 @@ from baselines.offline.sharing import serve_shares
 from baselines.offline.visits import visits_of
 from baselines.worst_case.running_optimum import optimum_of, updates_for
 from eval.experiments.conjecture import count, two_class_optimum
-from wk_env import InputError, Instance, make_workload
+from wk_env import Fleet, InputError, Instance, make_workload
 from wk_env.workloads import GapAugmented
 from wk_env.workloads.hard import _generate, nested_shares
 
@@ -67,6 +67,18 @@ def test_the_gap_tends_to_its_limit(classes, light):
     weight = 10**600
     limit = Fraction(classes * light + 1, light + 1)
     assert 0.99 * limit < count(points, weight, points * weight, light, classes).gap < limit < classes
+
+
+def test_larger_sets_leave_a_gap_with_more_than_twice_the_servers():
+    """Three times the light server cannot cover sets of four points, of which the LP gives it a quarter."""
+    points, weight = 14, 3000
+    sets = np.array(list(itertools.combinations(range(points), 4)))
+    # More cycles over a set cost the fractional solution nothing, and force heavy servers on all but three points.
+    visits = visits_of(Instance(np.tile(sets, 2).ravel(), f"11@{weight},1@1"))
+    fractional = checked_cost(visits, serve_shares(visits, np.tile([3 / 4, 1 / 4], (len(visits.point), 1))))
+    assert fractional < (points - 3) * weight
+    fewer = np.tile(np.array(list(itertools.combinations(range(6), 4)), np.int32), 8).ravel()
+    assert optimum_of(updates_for(Fleet.parse("6@5,3@1"), 6), fewer) == (6 - 3) * 5 + 3
 
 
 @pytest.mark.parametrize("settings", ["points=2", "classes=3", "points=999", "classes=99", "light=0", "weight=1"])

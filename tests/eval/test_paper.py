@@ -29,11 +29,15 @@ def test_paper_measurements_respect_the_theorems(program, tmp_path):
     assert (cost <= cost_bound).all() and (servers <= server_bound).all()
     assert np.ptp(mean_cost) > 0.01
 
+    c, counterexample, others, bound, servers = columns(tables["More than ℓ times the servers: rounding by stays"])
+    assert (np.maximum(counterexample, others) <= bound).all() and (servers <= c).all()
+    assert counterexample[0] == pytest.approx(8 * 45 / 265, abs=1e-3) and counterexample[-1] < 1
+
     one_heavy, *many_heavy = tables["Theorem 1.4: the online policy"]["rows"]
     for row in (one_heavy, *many_heavy):
-        assert float(row[1]) <= float(row[2]) and float(row[3]) <= float(row[4])
-    assert float(one_heavy[5]) <= float(one_heavy[6]) + 0.01
-    assert all(row[6] == "none" and float(row[5]) > 2 * float(row[1]) for row in many_heavy)
+        assert all(float(row[measured]) <= float(row[measured + 1]) for measured in (1, 3, 5))
+    assert float(one_heavy[7]) <= float(one_heavy[8]) + 0.01
+    assert all(row[8] == "none" and float(row[7]) > 2 * float(row[1]) for row in many_heavy)
 
     *_, fractional, optimum, gap = columns(tables["The conjecture: instances that were built"], 2)
     assert (fractional[0], optimum[0]) == (265, 272) and 1 < gap[0] < gap[1]
