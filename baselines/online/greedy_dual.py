@@ -1,5 +1,8 @@
 """Greedy-dual: serving gives a server its weight in credit. A miss drains all equally, and the first to run out moves.
 
+A tie goes to the lighter server, and within a class to the one that served longest ago, parked ones first. Every server
+starts with full credit.
+
 This is an adaptation. Young's Greedy-Dual is for weighted paging, where the weight belongs to the page and not to the
 server, and its guarantee does not carry over.
 """
@@ -13,12 +16,13 @@ from baselines.common.guarantees import phase_ratio
 from baselines.online.parts.server_order import ServerOrder, class_of, least_with_weight, make_newest, new_server_order
 from wk_env import Fleet
 from wk_env.problem.dynamics import NOBODY, Board
+from wk_env.problem.units import in_common_unit
 from wk_env.support.compiled import inlined
 
 
 class GreedyDualMemory(NamedTuple):
     order: ServerOrder  # by last use, which within a class is also by credit
-    weights: np.ndarray  # float64 (classes,)
+    weights: np.ndarray  # float64 (classes,), in their common unit, so that ties are exact
     drained: np.ndarray  # float64 (1,): all that misses have taken from each credit
     drained_at_last_use: np.ndarray  # float64 (servers,)
 
@@ -40,7 +44,7 @@ class GreedyDual(CompiledPolicy):
     def new_memory(self, setting: Setting, num_points: int) -> GreedyDualMemory:
         return GreedyDualMemory(
             order=new_server_order(setting),
-            weights=np.array(setting.fleet.weights),
+            weights=in_common_unit(setting.fleet),
             drained=np.zeros(1),
             drained_at_last_use=np.zeros(setting.fleet.num_servers),
         )
