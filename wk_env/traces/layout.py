@@ -2,7 +2,8 @@
 
 import re
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
+from typing import NamedTuple
 
 from wk_env.traces.cells import (
     MARKER,
@@ -22,6 +23,8 @@ from wk_env.traces.source import Source
 from wk_env.traces.splitting import LONGEST_TITLE, Row, check_clearly_better, likely_delimiters, split_rows, usual_width
 
 _WHOLE_LINES = ", or take whole lines as ids with --format text"
+_ONE_A_LINE = ". If they are all ids, put each on a line of its own"
+_FEWEST_LINES_OF_A_LONG_FILE = 100  # Below that, the first lines are surely all of them.
 
 
 @dataclass(frozen=True)
@@ -42,56 +45,96 @@ class Layout:
         return tuple(map(str.lower, self.header))
 
 
+class _Head(NamedTuple):
+    """The first lines of a text."""
+
+    lines: list[str]  # Those that are no rows are blank, so that the others keep their numbers.
+    comments: dict[int, str]  # by the number of their line
+    starts_with_numbers: bool
+
+
 def detect_layout(source: Source, options: ReadOptions) -> Layout:
-    if not (options.columns or options.header) and "".join(source.lines).isdigit():
-        return Layout("", 0, 1, starts_with_numbers=True)  # The commonest trace of all needs none of the checks below.
-    lines, delimiter = _declared_delimiter(source.lines)
-    among_numbers = start_with_numbers(lines)
-    comments = {number: line for number, line in enumerate(lines) if "#" in line and is_comment(line, among_numbers)}
-    is_marker = [among_numbers and line.strip(' \t"') == MARKER for line in lines]
-    lines = ["" if number in comments or is_marker[number] else line for number, line in enumerate(lines)]
-    delimiter = _choose_delimiter(source, lines, options, delimiter)
-    rows = split_rows(lines, delimiter)
+    if not options.columns and not options.header and "".join(source.lines).isdigit():
+        # The commonest trace of all needs none of the checks below.
+        return Layout(delimiter="", skipped_lines=0, width=1, starts_with_numbers=True)
+    lines, declared = _declared_delimiter(source.lines)
+    head = _without_remarks(lines)
+    delimiter = _choose_delimiter(source, head.lines, options, declared)
+    rows = split_rows(head.lines, delimiter)
+    if not rows and len(lines) >= _FEWEST_LINES_OF_A_LONG_FILE:
+        raise TraceError(f"it holds no requests in its first {len(lines):,} lines")
     if not rows:
-        raise TraceError(f"it holds no requests in its first {len(lines):,} lines") if lines[99:] else EmptyTraceError
+        raise EmptyTraceError
+    if options.header is False and usual_width(list(rows.values())) == 1:
+        return _layout_of_bare_ids(head, rows, delimiter, options)
+    return _layout_of_table(source, head, rows, delimiter, options)
+
+
+def _without_remarks(lines: list[str]) -> _Head:
+    among_numbers = start_with_numbers(lines)
+    head = _Head(list(lines), {}, among_numbers)
+    for number, line in enumerate(lines):
+        if "#" in line and is_comment(line, among_numbers):
+            head.comments[number] = line
+            head.lines[number] = ""
+        elif among_numbers and line.strip(' \t"') == MARKER:
+            head.lines[number] = ""
+    return head
+
+
+def _layout_of_bare_ids(head: _Head, rows: dict[int, Row], delimiter: str, options: ReadOptions) -> Layout:
+    """One column, with --no-header. Nothing is a title then, not even a first line with a "#"."""
+    choice = choose_columns([""], find_column([""], options.id_column or 0), options)
+    opens_with_comment = bool(head.comments) and min(head.comments) < min(rows)
+    return Layout(
+        delimiter,
+        skipped_lines=0,
+        width=1,
+        others=choice.others,
+        starts_with_numbers=head.starts_with_numbers,
+        has_comments=not opens_with_comment,
+        has_lists=options.format != "text" and _has_lists(head.lines, delimiter, 0),
+    )
+
+
+def _layout_of_table(source: Source, head: _Head, rows: dict[int, Row], delimiter: str, options: ReadOptions) -> Layout:
     width = usual_width(list(rows.values()))
-
-    if width == 1 and options.header is False:  # Nothing is a title then, not even a first line with a "#".
-        choice = choose_columns([""], find_column([""], options.id_column or 0), options)
-        opens_with_comment = min(comments, default=len(lines)) < min(rows)
-        return Layout(
-            delimiter,
-            skipped_lines=0,
-            width=1,
-            others=choice.others,
-            starts_with_numbers=among_numbers,
-            has_comments=not opens_with_comment,
-            has_lists=options.format != "text" and _has_lists(lines, delimiter, 0),
-        )
-
-    commented = _commented_header(comments, rows, delimiter, options)
-    rows = commented | rows if commented else _without_title(source, rows, width, options)
+    commented_header = _commented_header(head.comments, rows, delimiter, options)
+    rows = commented_header | rows if commented_header else _without_title(source, rows, width, options)
     first, *others = rows.values()
-    others = [row for row in others if row != first or all(map(is_number, first))]  # Joined files repeat the header.
+    if not all(map(is_number, first)):  # It may be a header, which joined files repeat.
+        others = [row for row in others if row != first]
     column = _id_column(first, others, options)
-    header = options.header
-    if header is None:
-        is_table = len(first) > 1 or min(rows) > _first_filled(source.lines) or source.suffix in (".csv", ".tsv")
-        is_named = bool(commented or _names(options))
-        header = is_named or has_header(source, list(rows.values()), others, column, is_table)
-    if header:
+
+    if options.header is not None:
+        is_header = options.header
+    elif commented_header or _names(options):
+        is_header = True
+    else:
+        has_title = min(rows) > _first_filled(source.lines)
+        is_table = len(first) > 1 or has_title or source.suffix in (".csv", ".tsv")
+        is_header = has_header(source, list(rows.values()), others, column, is_table)
+
+    skipped_lines = min(rows)
+    header: tuple[str, ...] = ()
+    column_name = None
+    if is_header:
         check_second_header(rows, others)
-    skipped_lines = min(rows) + header
+        skipped_lines += 1
+        header = tuple(first)
+        column_name = first[column]
+    elif width > 1:
+        column_name = str(column)
     return Layout(
         delimiter,
         skipped_lines,
         width=len(first),
         column=column,
-        column_name=first[column] if header else str(column) if width > 1 else None,
+        column_name=column_name,
         others=choose_columns(first, column, options).others,
-        header=tuple(first) if header else (),
-        starts_with_numbers=among_numbers,
-        has_lists=options.format != "text" and _has_lists(lines[skipped_lines:], delimiter, column),
+        header=header,
+        starts_with_numbers=head.starts_with_numbers,
+        has_lists=options.format != "text" and _has_lists(head.lines[skipped_lines:], delimiter, column),
     )
 
 
@@ -100,15 +143,27 @@ def _names(options: ReadOptions) -> list[str]:
 
 
 def _has_lists(lines: list[str], delimiter: str, column: int) -> bool:
+    """Whether most cells of the column are lists. If each has one item, they may as well be ids in brackets."""
     if "[" not in "".join(lines):
         return False
     cells = cells_of(list(split_rows(lines, delimiter or "\t").values()), column)
-    lists = [items for cell in cells if (items := list_items(cell)) is not None]
-    return 2 * len(lists) > len(cells) and any(len(items) != 1 for items in lists)
+    lengths = []
+    for cell in cells:
+        items = list_items(cell)
+        if items is not None:
+            lengths.append(len(items))
+    return 2 * len(lengths) > len(cells) and set(lengths) != {1}
 
 
 def _first_filled(lines: list[str]) -> int:
-    return next((number for number, line in enumerate(lines) if line.strip(f' \t"{MARKER}')), 0)
+    for number, line in enumerate(lines):
+        if line.strip(f' \t"{MARKER}'):
+            return number
+    return 0
+
+
+def _has_tabs(lines: list[str]) -> bool:
+    return "\t" in "".join(lines)
 
 
 def _declared_delimiter(lines: list[str]) -> tuple[list[str], str | None]:
@@ -116,35 +171,52 @@ def _declared_delimiter(lines: list[str]) -> tuple[list[str], str | None]:
     start = _first_filled(lines)
     if declared := re.fullmatch(r'"?sep=(.)"?', lines[start].strip(" ")):
         return [*lines[:start], "", *lines[start + 1 :]], declared[1]
-    if any(map(declared_fields, lines[:LONGEST_TITLE])):
-        return lines, "\t" if any("\t" in line for line in lines) else " "
-    return lines, None
+    if not any(map(declared_fields, lines[:LONGEST_TITLE])):
+        return lines, None
+    if _has_tabs(lines):
+        return lines, "\t"
+    return lines, " "
 
 
 def _choose_delimiter(source: Source, lines: list[str], options: ReadOptions, declared: str | None) -> str:
+    """Empty if each line is one id."""
     if options.format == "text":
         if options.delimiter is not None:
             raise TraceError("the format text takes whole lines as ids, so it has no use for --delimiter")
         return ""
-    given = options.delimiter_character or declared or ("\t" if options.format == "tsv" else None)
-    if given and any(given in line for line in lines):
+    given = options.delimiter_character or declared
+    if given is None and options.format == "tsv":
+        given = "\t"
+    if given is None:
+        return _detected_delimiter(source, lines, options)
+    if given in "".join(lines):
         return given
-    if not given and not any("\t" in line for line in lines) and _has_lists(lines, "", 0):
+    likely = likely_delimiters(_without_closing_line(lines), _names(options))
+    if likely and likely != [" "]:
+        source.note("delimiter", f"no line has the delimiter {given!r}, so whole lines are ids. Is it {likely[0]!r}?")
+    return ""
+
+
+def _detected_delimiter(source: Source, lines: list[str], options: ReadOptions) -> str:
+    if not _has_tabs(lines) and _has_lists(lines, "", 0):
         return ""  # The commas and spaces lie inside the lists.
-    *above, last = [line for line in lines if line] or [""]
-    if above and re.fullmatch(r"#\w+", last):  # A closing line, such as Pin's "#eof", has no delimiter to show.
-        lines = above
+    lines = _without_closing_line(lines)
     likely = likely_delimiters(lines, _names(options))
-    if given:
-        if likely and likely != [" "]:
-            source.note(
-                "delimiter", f"no line has the delimiter {given!r}, so whole lines are ids. Is it {likely[0]!r}?"
-            )
+    if not likely:
         return ""
-    if len(likely) > 1:
-        check_clearly_better(lines, likely[0], likely[1])
-        source.note("delimiter", f"split at {likely[0]!r}. If the delimiter is {likely[1]!r}, give --delimiter")
-    return likely[0] if likely else ""
+    best, *rivals = likely
+    if rivals:
+        check_clearly_better(lines, best, rivals[0])
+        source.note("delimiter", f"split at {best!r}. If the delimiter is {rivals[0]!r}, give --delimiter")
+    return best
+
+
+def _without_closing_line(lines: list[str]) -> list[str]:
+    """One such as Pin's "#eof" has no delimiter to show."""
+    filled = [line for line in lines if line]
+    if len(filled) > 1 and re.fullmatch(r"#\w+", filled[-1]):
+        return filled[:-1]
+    return lines
 
 
 def _commented_header(
@@ -158,34 +230,59 @@ def _commented_header(
     for number in reversed(above):
         if fields := declared_fields(comments[number]):
             return {number: fields}
-    names = split_rows([re.sub(r"#+\s*", "", comments[above[-1]], count=1)], delimiter).get(0, [])
-    if len(names) != len(rows[top]) or any(map(is_number, names)):
-        return {}
-    is_asked_for = any(columns_named(names, name) and not columns_named(rows[top], name) for name in _names(options))
-    is_likely = any(map(is_id_name, names)) or (options.header and len(names) > 1)
-    is_header = is_asked_for or (is_likely and any(map(is_number, rows[top])))
-    return {above[-1]: names} if is_header else {}
+    last_comment = re.sub(r"#+\s*", "", comments[above[-1]], count=1)
+    names = split_rows([last_comment], delimiter).get(0, [])
+    if _are_names_of(names, rows[top], options):
+        return {above[-1]: names}
+    return {}
+
+
+def _are_names_of(words: Row, first_row: Row, options: ReadOptions) -> bool:
+    """Whether the words of a comment name the columns of the row below it."""
+    if len(words) != len(first_row) or any(map(is_number, words)):
+        return False
+    for name in _names(options):
+        if columns_named(words, name) and not columns_named(first_row, name):
+            return True
+    if not any(map(is_number, first_row)):  # That row may be the header itself.
+        return False
+    return any(map(is_id_name, words)) or (bool(options.header) and len(words) > 1)
 
 
 def _without_title(source: Source, rows: dict[int, Row], width: int, options: ReadOptions) -> dict[int, Row]:
-    numbers = list(rows)
-    skip = 0
+    in_order = list(rows.values())
     if names := _names(options):
-        top = [rows[number] for number in numbers[:LONGEST_TITLE]]
-        skip = next((at for at, row in enumerate(top) if columns_named(row, names[0])), 0)
+        length = _rows_above_name(in_order, names[0])
     elif width > 1:
-        while skip < min(LONGEST_TITLE, len(numbers) - 1) and _is_title(rows[numbers[skip]], width):
-            skip += 1
+        length = _rows_above_table(in_order, width)
     else:
-        cells = [rows[number][0] for number in numbers]
-        longest = min(len(cells) // 2, LONGEST_TITLE)
-        # Prose cannot be told from an id unless the ids have no spaces.
-        if not any(map(_is_prose, cells[longest:])):
-            while skip < longest and _is_prose(cells[skip]):
-                skip += 1
-        if skip:
-            source.note("title", f"skipped {cells[0][:60]!r} as a title. If it is a request, give --no-header")
-    return {number: rows[number] for number in numbers[skip:]}
+        length = _rows_above_ids(in_order)
+        if length:
+            source.note("title", f"skipped {in_order[0][0][:60]!r} as a title. If it is a request, give --no-header")
+    return dict(list(rows.items())[length:])
+
+
+def _rows_above_name(rows: list[Row], name: str) -> int:
+    for index, row in enumerate(rows[:LONGEST_TITLE]):
+        if columns_named(row, name):
+            return index
+    return 0
+
+
+def _rows_above_table(rows: list[Row], width: int) -> int:
+    longest = min(LONGEST_TITLE, len(rows) - 1)
+    length = 0
+    while length < longest and _is_title(rows[length], width):
+        length += 1
+    return length
+
+
+def _rows_above_ids(rows: list[Row]) -> int:
+    is_prose = [_is_prose(row[0]) for row in rows]
+    longest = min(LONGEST_TITLE, len(rows) // 2)
+    if any(is_prose[longest:]):  # Prose cannot be told from an id unless the ids have no spaces.
+        return 0
+    return is_prose.index(False)
 
 
 def _is_prose(cell: str) -> bool:
@@ -193,21 +290,29 @@ def _is_prose(cell: str) -> bool:
 
 
 def _is_title(row: Row, width: int) -> bool:
-    if row[0].startswith("#") and len(row) != width:
+    opening = row[0]
+    if opening.startswith("#") and len(row) != width:
         return True
-    is_lone_cell = sum(map(bool, row)) == 1 and bool(row[0]) and (width > 2 or " " in row[0])
-    return not is_number(row[0]) and sum(map(is_number, row)) < 2 and (len(row) < width or is_lone_cell)
+    if is_number(opening) or sum(map(is_number, row)) > 1:
+        return False
+    if len(row) < width:
+        return True
+    # A spreadsheet pads a title with empty cells. In two columns, one word alone may be a row that lacks a value.
+    stands_alone = bool(opening) and not any(row[1:])
+    return stands_alone and (width > 2 or " " in opening)
 
 
 def _id_column(first: Row, others: list[Row], options: ReadOptions) -> int:
-    if options.header is False and _names(options):
+    may_have_header = options.header is not False
+    if _names(options) and not may_have_header:
         raise TraceError("a column can be chosen by name only with a header. Give its index, or drop --no-header")
     if options.id_column is not None:
         return find_column(first, options.id_column)
-    filled = [index for index in range(len(first)) if cells_of([first, *others], index)]
-    if options.header is not False and len(filled) > 1 and is_pandas_header(first, others):
-        filled.remove(0)
-    other_way = _WHOLE_LINES if others else ". If they are all ids, put each on a line of its own"
-    if options.header is False and len(filled) > 1:
-        raise unclear_column(first, other_way)
-    return guess_id_column(first, filled, lambda index: cells_of(others, index), other_way)
+    candidates = [index for index in range(len(first)) if cells_of([first, *others], index)]
+    other_way = _WHOLE_LINES if others else _ONE_A_LINE
+    if len(candidates) > 1:
+        if not may_have_header:
+            raise unclear_column(first, other_way)
+        if is_pandas_header(first, others):
+            candidates.remove(0)  # the index
+    return guess_id_column(first, candidates, partial(cells_of, others), other_way)
