@@ -33,6 +33,7 @@ GET_A = '"GET /a HTTP/1.1"'
         ("lackey.txt", {"column": 1, "delimiter": "space"}, [0, 1], "'1000,8'"),
         ("pin_eof.out", {"column": 2, "block_size": 64}, [0, 1] * 5, "note: skipped comments, the first on line 11"),
         ("hex_first_row.txt", {"column": 1, "block_size": 64}, [0, 1], "'7fa0', '1000'"),
+        ("shards.trace", {"column": "rs_shard_id,block_id"}, [0, 1, 0], "'0 7', '1 7'"),
         ("asu.csv", {"column": "ASU,LBA"}, [0, 1], "'0 0', '1 0'"),
         ("asu.csv", {"column": [0, 1], "block_size": 8}, [0, 1], "column 0+LBA"),
         ("asu.csv", {"column": "LBA"}, [0, 0], "column LBA"),
@@ -59,6 +60,8 @@ def test_misleading_files_are_read(name, options, labels, shown):
         ("comment.jsonl", {"column": "key"}, "line 1 is not valid JSON"),
         ("lackey.txt", {"column": 1, "block_size": 64}, "--delimiter ',' or --delimiter ' '"),
         ("asu.csv", {}, "--column ASU,LBA or --column LBA"),
+        ("shards.trace", {}, "--column rs_shard_id,block_id or --column block_id"),
+        ("object_store.txt", {"column": 2}, r"line 2 has 6 fields, not 4.*awk '\{print \$3\}' FILE.*--trace -"),
         ("map.parquet", {}, "column 'key' holds maps"),
         ("same_names.parquet", {"column": "key"}, "several columns are named"),
         ("parts.parquet/part-1.parquet", {}, "holds no requests"),
@@ -174,3 +177,38 @@ def test_parts_are_read_alike_and_in_order(tmp_path):
     (tmp_path / "part-3").write_text("[7]")
     with pytest.raises(InputError, match=r"part-3.*its format is json"):
         read_trace(tmp_path, join=True)
+
+
+def partitioned(folder, suffix, key):
+    """Blocks 7, 8, 7 in each of two folders."""
+    for value in (0, 1):
+        columns = {"time": [value, value + 2, value + 4], "lba": [7, 8, 7]}
+        rows = list(zip(*columns.values(), strict=True))
+        if suffix == "parquet":
+            content = parquet(columns)
+        elif suffix == "csv":
+            content = ("time,lba\n" + "".join(f"{time},{lba}\n" for time, lba in rows)).encode()
+        else:
+            content = "".join(json.dumps({"time": time, "lba": lba}) + "\n" for time, lba in rows).encode()
+        (folder / f"{key}={value}").mkdir()
+        (folder / f"{key}={value}" / f"part-0.{suffix}").write_bytes(content)
+
+
+@pytest.mark.parametrize("suffix", ["parquet", "csv", "jsonl"])
+def test_a_folder_names_a_column(tmp_path, suffix):
+    partitioned(tmp_path, suffix, "volume")
+    with pytest.raises(InputError, match="--column volume,lba or --column lba"):
+        load_trace(tmp_path, join=True)
+    apart = load_trace(tmp_path, "volume,lba", join=True, context="disk=Volume,time")
+    assert apart.requests.tolist() == [0, 1, 0, 2, 3, 2]
+    assert apart.context == {"disk": [0, 0, 0, 1, 1, 1], "time": [0, 2, 4, 1, 3, 5]}
+    assert "not in order of time" in str(apart)
+    assert load_trace(tmp_path, "lba", join=True).requests.tolist() == [0, 1, 0, 0, 1, 0]
+    assert load_trace(tmp_path / "volume=1", join=True).notes == ()
+
+
+def test_any_other_partition_gets_a_note_and_a_files_own_column_comes_first(tmp_path):
+    partitioned(tmp_path, "csv", "time")
+    trace = load_trace(tmp_path, join=True, context="time")
+    assert (trace.requests.max(), trace.context["time"].tolist()) == (1, [0, 2, 4, 1, 3, 5])
+    assert "Equal ids in these folders are one point" in str(trace)

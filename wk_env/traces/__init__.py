@@ -1,7 +1,7 @@
 """Read request traces in the formats that people have them in.
 
 A trace passes through these modules in turn: `folders`, `source` (with `compression`), `registry` and one module of
-`formats`, `screening`, `selection`, and `interning` or `context_values`. `reader` joins them.
+`formats`, `partitions`, `screening`, `selection`, and `interning` or `context_values`. `reader` joins them.
 """
 
 import importlib

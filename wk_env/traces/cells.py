@@ -30,8 +30,8 @@ _ID_NAMES = (
 _ADDRESS_NAMES = ("lbn", "lba", "page", "pageid", "block", "blockid", "address")
 _KEY_SPACE = re.compile(r"(namespace|bucket)(id|name)?")
 _ADDRESS_SPACE = re.compile(
-    r"(asu|lun|vol|volume|v?disk|drive|dev|device|partition|host|vm|file|inode|table|relation|pid|process|asid)"
-    r"(id|name|no|num|number)?"
+    r"(asu|lun|vol|volume|v?disk|drive|dev|device|partition|host|vm|file|inode|table|relation|pid|process|asid"
+    r"|shard|rsshard)(id|name|no|num|number)?"
 )
 _W3C_DIRECTIVE = re.compile(r"#(Version|Fields|Software|Start-Date|End-Date|Date|Remark):")
 _DECLARED_FIELDS = re.compile(r"\s*#(?:Fields:|fields\t)(.+)")

@@ -11,6 +11,7 @@ from typing import NamedTuple
 from wk_env.support.errors import InputError
 from wk_env.support.storage import PathLike
 from wk_env.traces.errors import TraceWarning
+from wk_env.traces.partitions import changing_columns
 from wk_env.traces.source import STANDARD_INPUT, content_suffix, open_source
 
 _SIDE_NAMES = frozenset(
@@ -66,12 +67,22 @@ def find_with_notes(paths: Iterable[PathLike], *, join: bool) -> list[Found]:
 def note_on_parts(files: list[Path], *, join: bool) -> tuple[str, ...]:
     """Say so if the files look like one data set that is read apart, or joined out of order."""
     if join:
-        is_sorted_as_text = files == sorted(files) != sorted(files, key=_natural_order)
-        note = "the parts are joined in the order given, which is not that of their numbers"
-        return (note,) if is_sorted_as_text else ()
+        return _notes_on_order(files)
     parts = [file for file in files if _PART_NAME.match(file.name) or file.parent.suffix == ".parquet"]
     note = "each file is a trace of its own, from a cold start. To read the parts of a data set as one, give --join"
     return (note,) if len(parts) > 1 else ()
+
+
+def _notes_on_order(parts: list[Path]) -> tuple[str, ...]:
+    notes = []
+    if parts == sorted(parts) != sorted(parts, key=_natural_order):
+        notes.append("the parts are joined in the order given, which is not that of their numbers")
+    for name in changing_columns(parts):
+        notes.append(
+            f"the parts are joined one {name!r} after another, so unless that is a time, the requests are not in order "
+            f"of time. Equal ids in these folders are one point unless --column lists {name!r} before the ids' column"
+        )
+    return tuple(notes)
 
 
 def _natural_order(path: Path) -> list[list[str | int]]:

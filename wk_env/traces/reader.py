@@ -15,6 +15,7 @@ from wk_env.problem.fleet import Fleet
 from wk_env.problem.instance import Instance
 from wk_env.support.errors import InputError
 from wk_env.support.storage import PathLike
+from wk_env.traces import partitions
 from wk_env.traces.columns import is_name
 from wk_env.traces.contents import Contents
 from wk_env.traces.context_values import ContextColumn
@@ -175,7 +176,7 @@ def _load(files: list[Path], options: ReadOptions, *, is_one_of_many: bool) -> T
     for path in files:
         try:
             with _naming(path), open_source(path) as source:
-                contents, applied = _open(source, options, is_one_of_many)
+                contents, applied = _open_with_partition(source, options, is_one_of_many)
                 part = _described(source, contents, applied)
                 if parts:
                     _check_alike(parts[0], part)
@@ -203,6 +204,21 @@ def _load(files: list[Path], options: ReadOptions, *, is_one_of_many: bool) -> T
         first_ids=tuple(selection.first_ids),
         parts=tuple(part.path for part in parts),
     )
+
+
+def _open_with_partition(source: Source, options: ReadOptions, is_one_of_many: bool) -> tuple[Contents, ReadOptions]:
+    """As `_open`. A column that the file lacks may be in the name of its folder."""
+    cells = {}
+    try:
+        contents, options = _open(source, options, is_one_of_many)
+    except TraceError:
+        cells = partitions.chosen_cells(source.path, options)
+        if not cells:
+            raise
+        contents = read_contents(source, partitions.without_columns(options, cells), is_one_of_many=is_one_of_many)
+    if options.column is None:
+        cells |= partitions.scope_cells(source.path, contents.column or "")
+    return partitions.with_cells(contents, cells), options
 
 
 def _open(source: Source, options: ReadOptions, is_one_of_many: bool) -> tuple[Contents, ReadOptions]:

@@ -4,6 +4,7 @@ import contextlib
 import csv
 import dataclasses
 import itertools
+import shlex
 from collections.abc import Iterable, Iterator
 
 import numpy as np
@@ -85,12 +86,20 @@ def table_rows(source: Source, blocks: Iterable[Block], layout: Layout) -> Itera
             elif len(row) == 1 and row[0].startswith("#") and layout.has_comments:
                 source.note_skipped("comments", start)
             else:
-                raise TraceError(
-                    f"line {start:,} has {len(row)} fields, not {layout.width}. The file may be truncated, or its "
-                    f"--delimiter may not be {layout.delimiter!r}"
-                )
+                raise _other_width(row, layout, start)
     except csv.Error as error:
         raise TraceError(f"line {start:,} cannot be split into fields ({error}). Has it a stray quote?") from None
+
+
+def _other_width(row: Row, layout: Layout, line: int) -> TraceError:
+    """Such a row is never read, since a lost field or a stray delimiter would put another column in the ids' place."""
+    separator = {" ": "", "\t": "-F '\\t' "}.get(layout.delimiter, f"-F {shlex.quote(layout.delimiter)} ")
+    fields = ", ".join(f"${index + 1}" for index in sorted({layout.column, *layout.others.values()}))
+    return TraceError(
+        f"line {line:,} has {len(row)} fields, not {layout.width}. The file may be truncated, or its --delimiter may "
+        f"not be {layout.delimiter!r}. If its rows are meant to differ, cut out the columns that you need, as with "
+        f"awk {separator}'{{print {fields}}}' FILE, and pipe them to --trace -. Any --column then counts those"
+    )
 
 
 def _is_remark(source: Source, layout: Layout, line: str, number: int) -> bool:
