@@ -1,7 +1,7 @@
 """Predictions: for each request, a guess at the time of its point's next request.
 
-The first request of an instance has time 1. A time beyond the last request, or +inf, stands for never. The clock is the
-instance's own, so predict after cutting a window or a sample from a trace, and not before.
+The first request of an instance has time 1. A time beyond the last request, +inf or -1 stands for never. The clock is
+the instance's own, so predict after cutting a window or a sample from a trace, and not before.
 """
 
 from abc import ABC, abstractmethod
@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from wk_env.problem.context import PREDICTION
+from wk_env.problem.context import PREDICTION, refuse_other_marks_of_never
 from wk_env.problem.instance import Instance
 from wk_env.problem.next_visits import next_visits
 from wk_env.support.errors import InputError, check_integer, check_number
@@ -94,7 +94,10 @@ class Column(Predictor):
                 f"{instance.name or 'The instance'} has no column {self.name!r} to take predictions from. Name a "
                 f"column of the trace, popularity, oracle or {NOISY_ORACLE}LEVEL."
             )
-        return instance.context[self.name]
+        times = instance.context[self.name]
+        if times.dtype != object:  # A column with texts is refused when it becomes the predictions.
+            refuse_other_marks_of_never(times, f"The column {self.name!r} of {instance.name or 'the instance'}")
+        return times
 
     def __str__(self) -> str:
         return f"column:{self.name}"

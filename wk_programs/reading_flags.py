@@ -9,6 +9,7 @@ from typing import Annotated, Any
 
 from typer import Option
 
+from wk_env.problem.context import PredictionWarning
 from wk_env.traces import FORMATS, TraceWarning
 from wk_env.traces.options import listed
 from wk_programs.commandline import say
@@ -62,11 +63,11 @@ def with_reading_flags(command: Callable[..., None]) -> Callable[..., None]:
 
 @contextlib.contextmanager
 def _notes_as_plain_lines() -> Iterator[None]:
-    """Print each `TraceWarning` as a note, without the place in our code that Python would add."""
+    """Print each warning about the data as a note, without the place in our code that Python would add."""
     show_other = warnings.showwarning
 
     def show(message: Warning | str, category: type[Warning], *rest: Any, **named: Any) -> None:
-        if issubclass(category, TraceWarning):
+        if issubclass(category, TraceWarning | PredictionWarning):
             say(f"note: {message}")
         else:
             show_other(message, category, *rest, **named)

@@ -14,7 +14,7 @@ from wk_env import InputError, WeightedKServerEnv
 from wk_env.envs.layers import CONTAINERS, WATCHING, is_ours, layers_of, library_name
 from wk_env.envs.rewards import reward_terms
 from wk_env.envs.task import Task
-from wk_env.problem.context import PREDICTION, Context
+from wk_env.problem.context import PREDICTION, Context, shifted_predictions
 
 _BATCH_ROWS = 32_000
 _BATCH_INSTANCES = 12
@@ -96,7 +96,7 @@ class Source:
         positions = instance.start_positions(self.prober.fleet)
         context = instance.context.select(slice(later, None))
         if PREDICTION in context:  # The clock starts again.
-            context[PREDICTION] = context[PREDICTION] - later
+            context[PREDICTION] = shifted_predictions(context[PREDICTION], -later)
         # As a `Context`, it names a column that is missing.
         requests = instance.requests[later:]
         comparisons, forecasts = self.prober.probe(requests, positions, odds, rng, Context(context, len(requests)))

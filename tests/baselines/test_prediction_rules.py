@@ -14,6 +14,9 @@ import baselines
 from wk_env import InputError, Instance, read_trace, rollout, with_predictions
 from wk_env.envs.rollouts import step_through
 
+# Arbitrary predictions are often overdue.
+pytestmark = pytest.mark.filterwarnings("ignore:Some predictions lie before")
+
 NAMES = ["blind-oracle", "predictive-marker", "l-marker"]
 PREDICTED_REQUESTS = st.lists(
     st.tuples(st.integers(0, 9), st.sampled_from([1, 2, 3, 5, 8, math.inf])), min_size=1, max_size=80

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 from train.data.scenarios import load_scenarios
+from train.data.side_information import PREDICTED_WAIT
 from train.data.trace_split import without_repeats
 from train.run.folders import prepare_runs, read_run
 from train.settings.config import Config, gather_settings
@@ -27,8 +28,8 @@ def test_context_follows_the_validation_split(tmp_path, files):
 
 
 def test_a_run_of_repeats_keeps_its_first_values_and_its_last_prediction():
-    trace = Instance("aaba", "1@1", context={"pc": [1, 2, 3, 4], "prediction": [1, 3, math.inf, math.inf]})
-    expected = Instance("aba", "1@1", context={"pc": [1, 3, 4], "prediction": [3, math.inf, math.inf]})
+    trace = Instance("aaba", "1@1", context={"pc": [1, 2, 3, 4], PREDICTED_WAIT: [1, 3, math.inf, math.inf]})
+    expected = Instance("aba", "1@1", context={"pc": [1, 3, 4], PREDICTED_WAIT: [3, math.inf, math.inf]})
     assert without_repeats(trace) == expected
 
 

@@ -8,17 +8,27 @@ from baselines.learned.weights import Weights
 from wk_env import Instance
 from wk_env.observation.features import Features
 from wk_env.observation.known_values import KnownValues, learn_values
-from wk_env.problem.context import PREDICTION
+from wk_env.problem.context import PREDICTION, shifted_predictions
+
+PREDICTED_WAIT = "prediction, as a wait"
 
 
 def with_predicted_waits(trace: Instance) -> Instance:
     """Replace each predicted time by the wait until then, which stays right however the trace is cut."""
-    return _with_clock_added(trace, -1)
+    if PREDICTION not in trace.context:
+        return trace
+    columns = dict(trace.context)
+    columns[PREDICTED_WAIT] = columns.pop(PREDICTION) - _clock(trace)
+    return trace.without_context().with_context(columns)
 
 
 def with_predicted_times(episode: Instance) -> Instance:
     """The reverse, on the episode's own clock."""
-    return _with_clock_added(episode, 1)
+    if PREDICTED_WAIT not in episode.context:
+        return episode
+    columns = dict(episode.context)
+    columns[PREDICTION] = shifted_predictions(columns.pop(PREDICTED_WAIT), _clock(episode))
+    return episode.without_context().with_context(columns)
 
 
 def known_values(features: Features, traces: list[Instance], start: Weights | None) -> tuple[KnownValues, ...]:
@@ -43,8 +53,5 @@ def with_twins_shared(start: Weights, features: Features) -> Weights:
     return dataclasses.replace(start, features=names, layers=(encode, *others))
 
 
-def _with_clock_added(instance: Instance, sign: int) -> Instance:
-    if PREDICTION not in instance.context:
-        return instance
-    clock = np.arange(1, len(instance) + 1)
-    return instance.with_context({PREDICTION: instance.context[PREDICTION] + sign * clock})
+def _clock(instance: Instance) -> np.ndarray:
+    return np.arange(1.0, len(instance) + 1)

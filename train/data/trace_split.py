@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from train.data.side_information import PREDICTED_WAIT
 from wk_env import InputError, Instance
-from wk_env.problem.context import PREDICTION
 
 USUAL_PIECE = 30_000  # requests
 _LARGEST_POOL = 1_500_000  # requests
@@ -37,14 +37,14 @@ def hold_out(traces: list[Instance], share: float, piece: int) -> tuple[list[Ins
 def without_repeats(trace: Instance) -> Instance:
     """An immediate repeat is free, and does not show in later observations.
 
-    A run of repeats keeps the context of its first request. Only the prediction is the last one's, because the others
-    predict the repeats themselves.
+    A run of repeats keeps the context of its first request. Only the predicted wait is the last one's, because the
+    others predict the repeats themselves.
     """
     changes = trace.requests[1:] != trace.requests[:-1]
     firsts = trace.select(np.append(True, changes))
-    if PREDICTION not in trace.context:
+    if PREDICTED_WAIT not in trace.context:
         return firsts
-    return firsts.with_context({PREDICTION: trace.context[PREDICTION][np.append(changes, True)]})
+    return firsts.with_context({PREDICTED_WAIT: trace.context[PREDICTED_WAIT][np.append(changes, True)]})
 
 
 def _hold_out_files(traces: list[Instance], share: float, piece: int) -> tuple[list[Instance], list[HeldOut]]:

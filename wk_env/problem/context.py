@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 import math
 import numbers
+import warnings
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
@@ -14,6 +15,7 @@ from wk_env.problem.ids import check_ordered, is_missing, unpacked
 from wk_env.support.errors import InputError
 
 PREDICTION = "prediction"
+_NEVER = -1  # as libCacheSim's traces, and many tools since, write it
 _EXACT_IN_FLOAT = 2**53
 
 Value = int | float | str
@@ -23,7 +25,8 @@ class Context(Mapping[str, np.ndarray]):
     """A read-only mapping from a name to a read-only array with one value a request.
 
     A column holds the values themselves. Its type is the first of int64, uint64, float64 and object that holds them all
-    exactly, so equal values give equal arrays wherever they come from. The column "prediction" is always float64.
+    exactly, so equal values give equal arrays wherever they come from. The column "prediction" is always float64,
+    and has +inf for each -1.
 
     Args:
         columns: for each name, a list, array, tensor or Series of numbers or texts. A DataFrame will do too.
@@ -89,6 +92,10 @@ class Context(Mapping[str, np.ndarray]):
             column.flags.writeable = False
 
 
+class PredictionWarning(UserWarning):
+    """Predictions that are probably not the times that they should be."""
+
+
 class MissingColumnError(InputError, KeyError):
     """Bad input to the programs, and a missing key to whoever uses a context as a mapping."""
 
@@ -152,7 +159,7 @@ def categories_of(column: np.ndarray) -> Categories:
     return Categories(list(code_of), codes)
 
 
-def stored_columns(context: Context) -> tuple[list[dict[str, Any]], dict[str, np.ndarray]]:
+def stored_columns(context: Mapping[str, np.ndarray]) -> tuple[list[dict[str, Any]], dict[str, np.ndarray]]:
     """A description of each column for a JSON header, and arrays of plain numbers, which need no pickling."""
     descriptions = []
     arrays = {}
@@ -178,7 +185,7 @@ def restored_columns(descriptions: list[dict[str, Any]], arrays: Mapping[str, np
     return columns
 
 
-def checksum_parts(context: Context) -> Iterator[bytes | memoryview]:
+def checksum_parts(context: Mapping[str, np.ndarray]) -> Iterator[bytes | memoryview]:
     """The bytes that a checksum covers. There are none without columns, and the columns' order does not count."""
     if context:
         descriptions, arrays = stored_columns(context)
@@ -261,6 +268,35 @@ def _as_predictions(column: np.ndarray, first_request: int = 0) -> np.ndarray:
             f"{first_request + index} has {column.item(index)!r}."
         )
     try:
-        return column.astype(np.float64, copy=False)
+        times = column.astype(np.float64)
     except OverflowError:
         raise InputError("A prediction is too large for a float. Give +inf for never.") from None
+    times[times == _NEVER] = math.inf
+    # A request's own time passes, even after rounding, since a column that counts from 0 has it for a repeat.
+    if (times < first_request + np.arange(len(times)) + 0.5).any():
+        # Without details, so that the pieces of one trace do not each warn again.
+        warnings.warn(
+            "Some predictions lie before their own request, so policies expect those points at once. That suits a "
+            "noisy guess only. A prediction is a time, with the first request at 1, and not a wait. For never, give "
+            "inf or -1.",
+            PredictionWarning,
+            stacklevel=1,
+        )
+    return times
+
+
+def refuse_other_marks_of_never(times: np.ndarray, what: str) -> None:
+    """In a file's column, 0 or -9 is no noisy time. Taken for one, it would keep the very points that never return."""
+    are_marks = (times < 1) & (times == np.floor(times)) & (times != _NEVER)
+    if are_marks.any():
+        raise InputError(
+            f"{what} predicts the time {times[are_marks.argmax()]:.0f}, but the first request has time 1. If that "
+            "stands for never, write inf or -1. If it is a guess that came out too early, raise it to 1."
+        )
+
+
+def shifted_predictions(times: np.ndarray, shift: np.ndarray | int) -> np.ndarray:
+    """The predictions on another clock. One that is overdue there must not turn into the mark of never."""
+    shifted = times + shift
+    shifted[shifted == _NEVER] = np.nextafter(_NEVER, 0)
+    return shifted

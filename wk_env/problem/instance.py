@@ -35,8 +35,8 @@ class Instance:
         initial: one id per server, heaviest first, or None for a parked server. By default all are parked.
         name: what tables and reports call this instance.
         context: side information, as named columns with one number or text a request. Unlike ids, these values are
-            kept as they are. The column "prediction" guesses when each request's point is next requested, and may be
-            +inf. For a file, use `wk_env.traces.load_trace(path, context=...).instance(fleet)`.
+            kept as they are. The column "prediction" guesses when each request's point is next requested, with +inf or
+            -1 for never. For a file, use `wk_env.traces.load_trace(path, context=...).instance(fleet)`.
 
     Examples:
         >>> Instance(["b", "a", "b"], "1@1").requests.tolist()
@@ -105,10 +105,13 @@ class Instance:
     @cached_property
     def checksum(self) -> str:
         """SHA-256 of the fleet, the starting points, the requests and their context. The name does not count."""
+        return self._checksum_with(self._context)
+
+    def _checksum_with(self, context: Mapping[str, np.ndarray]) -> str:
         digest = hashlib.sha256(f"{self._fleet};".encode())
         for labels in (self._initial, self._requests):
             digest.update(labels.astype("<i4", copy=False).data)
-        for part in checksum_parts(self._context):
+        for part in checksum_parts(context):
             digest.update(part)
         return digest.hexdigest()
 
@@ -229,7 +232,8 @@ def from_stored(header: dict[str, Any], arrays: dict[str, np.ndarray]) -> Instan
     context = restored_columns(header.get("context", []), arrays)
     initial = as_ids(arrays["initial"])
     instance = Instance(arrays["requests"], header["fleet"], initial, name=header["name"], context=context)
-    if instance.checksum != header["checksum"]:
+    # The stored columns count, since a prediction of -1 among them has just become +inf.
+    if instance._checksum_with(context) != header["checksum"]:
         raise InputError("its content does not match its checksum")
     return instance
 

@@ -5,7 +5,7 @@ import re
 
 import numpy as np
 
-from wk_env.problem.context import PREDICTION, Value, narrowest_array, plain_number
+from wk_env.problem.context import PREDICTION, Value, narrowest_array, plain_number, refuse_other_marks_of_never
 from wk_env.traces.cells import MISSING_VALUES
 from wk_env.traces.contents import Batch
 from wk_env.traces.errors import TraceError
@@ -49,7 +49,10 @@ class ContextColumn:
 
     def values(self) -> np.ndarray:
         is_one_type = len({part.dtype for part in self._parts}) == 1
-        return np.concatenate(self._parts, dtype=None if is_one_type else object)  # NumPy would mix them as floats.
+        values = np.concatenate(self._parts, dtype=None if is_one_type else object)  # NumPy would mix them as floats.
+        if self._name == PREDICTION:
+            refuse_other_marks_of_never(values.astype(np.float64), f"The trace's column {self._column!r}")
+        return values
 
     def _value(self, cells: Ids, index: int, batch: Batch, source: Source) -> Value:
         text = decoded(cells.bytes_at(index))
