@@ -7,16 +7,18 @@ import sys
 from pathlib import Path
 from types import ModuleType
 
+import llvmlite
 import numba
 import numpy as np
 import pytest
+from numba.core.registry import cpu_target
 
 import baselines
 import wk_env
 from wk_env.envs.stepping import step_one
 from wk_env.observation.features import choose_features
 from wk_env.observation.groups import loops
-from wk_env.support import compile_cache, fingerprint
+from wk_env.support import compile_cache, compiled, fingerprint, processors
 
 HEADER = """
 import enum, sys
@@ -189,6 +191,77 @@ def test_a_damaged_entry_is_replaced(load, tmp_path, damage):
     assert [add_to_one(load(ADD)) for _ in range(2)] == [(2, "compiled"), (2, "loaded")]
 
 
+# The levels of the x86-64 psABI up to v3, in LLVM's spelling.
+V3 = "64bit cmov cx8 fxsr mmx sse sse2 cx16 sahf popcnt crc32 sse3 sse4.1 sse4.2 ssse3"
+V3 = [*V3.split(), "avx", "avx2", "bmi", "bmi2", "f16c", "fma", "lzcnt", "movbe", "xsave"]
+LINUX = "x86_64-unknown-linux-gnu"
+
+
+def pretend_target(monkeypatch, system=LINUX, processor="znver3", features=None, lacking=None):
+    """Only names depend on it. The code is still made for this machine, so it can run."""
+    features = features or ",".join(("-" if each == lacking else "+") + each for each in [*V3, "sha"])
+    code_generator = type(cpu_target.target_context.codegen())
+    monkeypatch.setattr(code_generator, "magic_tuple", lambda _: (system, processor, features))
+
+
+@pytest.fixture
+def shipped(load, tmp_path, monkeypatch):
+    """The file of `add` in a wheel, on another processor that can run it, with an empty cache."""
+    pretend_target(monkeypatch, processor=processors.PORTABLE_NAME, features=processors.PORTABLE_FEATURES)
+    load(ADD).add(1)
+    monkeypatch.setattr(compile_cache, "SHIPPED_FOLDER", (tmp_path / "compiled").rename(tmp_path / "shipped"))
+    monkeypatch.setattr(numba.config, "CPU_NAME", None)
+    monkeypatch.setattr(numba.config, "CPU_FEATURES", None)
+    pretend_target(monkeypatch)
+    (entry,) = tmp_path.rglob("*.nbc")
+    return entry
+
+
+def finds_entry(module):
+    cache = compile_cache.CompileCache(module.add.py_func)
+    return cache.load_overload((numba.int64,), cpu_target.target_context) is not None
+
+
+def test_a_shipped_entry_loads_only_where_the_processor_has_all_of_its_features(load, shipped, monkeypatch):
+    module = load(ADD)
+    assert add_to_one(module) == (2, "loaded")
+    for feature in V3:
+        pretend_target(monkeypatch, lacking=feature)
+        assert not finds_entry(module), feature
+    pretend_target(monkeypatch, system="x86_64-pc-windows-msvc")
+    assert not finds_entry(module)
+
+
+def test_a_shipped_entry_loads_only_with_the_tools_and_settings_that_made_it(load, shipped, monkeypatch):
+    module = load(ADD)
+    settings = {"CPU_NAME": "generic", "CPU_FEATURES": "", "BOUNDSCHECK": 1, "OPT": 1, "LOOP_VECTORIZE": 0}
+    settings |= {"DEBUG_NRT": 1, "USING_SVML": not numba.config.USING_SVML, "A_NEW_SETTING": 1}
+    changes = [(numba.config, name, value) for name, value in settings.items()]
+    changes += [(numba, "__version__", "0.1.0"), (llvmlite, "__version__", "0.1.0"), (np, "__version__", "3.0.0")]
+    changes += [(importlib.util, "MAGIC_NUMBER", b""), (importlib.machinery, "EXTENSION_SUFFIXES", [".311d.so"])]
+    for change in changes:
+        with monkeypatch.context() as patch:
+            patch.setattr(*change, raising=False)
+            assert not finds_entry(module), change
+    monkeypatch.setattr(np, "__version__", "2.99.0")
+    monkeypatch.setattr(numba.config, "NUMBA_NUM_THREADS", 999)
+    assert finds_entry(module)
+
+
+def test_a_shipped_entry_that_is_damaged_or_has_another_name_is_passed_over(load, shipped, monkeypatch):
+    other = load(ADD.replace("STEP = 1", "STEP = 5"))
+    name = compile_cache.entry_name(other.add.py_func, (numba.int64,), cpu_target.target_context.codegen())
+    shipped.with_stem(name).write_bytes(shipped.read_bytes())
+    assert add_to_one(other) == (6, "compiled")
+    shipped.write_bytes(shipped.read_bytes()[:-1])
+    assert [add_to_one(load(ADD)) for _ in range(2)] == [(2, "compiled"), (2, "loaded")]
+
+
+def test_an_entry_that_needs_a_missing_symbol_is_not_loaded(load, monkeypatch):
+    monkeypatch.setattr(compile_cache, "_outside_symbols", lambda _: ["PyTuple_New", "a_missing_function"])
+    assert [add_to_one(load(ADD)) for _ in range(2)] == [(2, "compiled")] * 2
+
+
 def test_a_full_disk_only_costs_time(load, tmp_path, monkeypatch):
     def fail(_):
         raise OSError(errno.ENOSPC, "No space left on device")
@@ -206,6 +279,13 @@ def test_compiling_is_announced_once_and_loading_never(load, tmp_path, caplog):
     load(ADD).add(1)
     (notice,) = caplog.messages
     assert f"kept in {tmp_path}" in notice
+
+
+@pytest.mark.parametrize("release", ["0.99.0", "0.60.0", "1.68.1", "0.68.0rc1", "0.68.0.dev0"])
+def test_the_internals_of_an_untested_numba_are_left_alone(monkeypatch, caplog, release):
+    monkeypatch.setattr(numba, "__version__", release)
+    assert compiled._import_pipelines() is None
+    assert f"cannot use the internals of Numba {release}" in caplog.text
 
 
 def test_plain_numba_takes_over_when_an_internal_is_missing(subprogram, tmp_path):
