@@ -70,7 +70,7 @@ class _Walk:
 
     def __init__(self) -> None:
         self._digests: dict[FunctionType, str] = {}
-        self._is_in_ingredients = False  # They are plain Python, so they may call undeclared functions.
+        self._is_in_plain_python = False  # It is never compiled, so it may call undeclared functions.
 
     def digest(self, value: Any) -> str:
         return hashlib.sha256(repr(self._describe(value)).encode()).hexdigest()
@@ -116,24 +116,31 @@ class _Walk:
     def digest_function(self, function: FunctionType) -> str:
         if function in _selectors:
             return "selector"
-        if function not in _ingredients and not self._is_in_ingredients:
+        if function not in _ingredients and not self._is_in_plain_python:
             raise _UnknownError
         if function not in self._digests:
             self._digests[function] = "recursion"
             enclosed = [cell.cell_contents for cell in function.__closure__ or ()]
             read = [_look_up(path, function.__globals__) for path in _global_paths(function.__code__)]
             own = [function.__code__, function.__defaults__, function.__kwdefaults__, enclosed, read]
-            digest = self.digest([own, self._digest_ingredients(function)])
+            # Where functions generate the code, the body only runs as plain Python.
+            is_generated = any(map(callable, _ingredients.get(function, ())))
+            ingredients = self._digest_ingredients(function)
+            digest = self._digest_as([own, ingredients], is_plain=is_generated or self._is_in_plain_python)
             if _digest_when_compiled.get(function, digest) != digest:
                 raise _UnknownError
             self._digests[function] = digest
         return self._digests[function]
 
     def _digest_ingredients(self, subject: Hashable) -> str:
-        was_in_ingredients = self._is_in_ingredients
-        self._is_in_ingredients = isinstance(subject, FunctionType)  # A field selects functions that are compiled.
-        digest = self.digest(_ingredients.get(subject))
-        self._is_in_ingredients = was_in_ingredients
+        is_plain = isinstance(subject, FunctionType)  # A field selects functions that are compiled.
+        return self._digest_as(_ingredients.get(subject), is_plain=is_plain)
+
+    def _digest_as(self, value: Any, *, is_plain: bool) -> str:
+        was_in_plain_python = self._is_in_plain_python
+        self._is_in_plain_python = is_plain
+        digest = self.digest(value)
+        self._is_in_plain_python = was_in_plain_python
         return digest
 
     def _describe_numba_type(self, kind: Any) -> Any:
