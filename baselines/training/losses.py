@@ -1,4 +1,7 @@
-"""What the scoring network learns from probed runs."""
+"""What the scoring network learns from probed runs.
+
+Costs are in light moves. The constants are empirical: a comment says what each is for, and no theory gives its value.
+"""
 
 import itertools
 from collections.abc import Sequence
@@ -9,26 +12,39 @@ from torch import nn
 
 from baselines.training.probing import Comparisons, Forecasts, Prober
 
-# In a large fleet, regrets are large because they are noisy. A batch must not outweigh the other fleets' for that.
-_LARGEST_REGRET = 1000.0
-_TYPICAL_BATCH = 30.0
-_LARGEST_BATCH = 400.0
+# Regrets. In a large fleet they are large because they are noisy, and must not outweigh the other fleets' for that.
+_TAMING_POWER = 0.4  # of the gap in weight, which divides a regret. 0 would leave it whole, and 1 make it relative
+_LARGEST_REGRET = 1000.0  # once tamed, so that one lucky branch does not decide an update
+_TYPICAL_BATCH_REGRET = 30.0  # divides a batch's loss, which brings it to the scale of the forecasts' loss
+_LARGEST_BATCH_REGRET = 400.0  # A batch with more in all is scaled down to this.
 
-_SOON = 0.5  # in requests for each server of the class or a lighter one. A heavy class looks further still
-_LEAST_HIT_VALUE = 0.5  # in light moves
-_LARGE_FLEET = 48
-_IMPORTANCE = 12.0
-_IMPORTANCE_BESIDE_BRANCHES = 2.5
+# The labels of forecasts.
+_SOON = 0.5  # the wait that halves soonness, in requests for each server of the class or a lighter one
+_MOST_PATIENT_WEIGHT = 100  # A heavy class waits longer by the root of its weight, up to this one.
+_LEAST_HIT_VALUE = 0.5  # so that the wait still ranks points whose next hit would save nothing
+
+# How much each lesson counts in the loss, beside the regrets.
+_IMPORTANCE_OF_FORECASTS = 12.0  # for all classes together, and in proportion less below `_LARGE_FLEET`
+_LARGE_FLEET = 48  # servers
+_IMPORTANCE_BESIDE_BRANCHES = 2.5  # the most for forecasts where branches must teach the choice of a class
 _IMPORTANCE_OF_ADMISSION = 12.0
 _IMPORTANCE_OF_PARKED = 12.0
-_SHARPNESS_OF_RULE = 8.0
-_RULE_COLUMN = "worth_over_price"
 
+# Leaning on the admission test of `tiered`.
+_RULE_COLUMN = "worth_over_price"
+_SHARPNESS_OF_RULE = 8.0  # the log-odds of its advice for each unit of surplus, so a close call is only a weak hint
+_DISTRUST_POWER = 4  # of the heavier classes' share of the servers: trust is a sixteenth where half are light
+
+# The memory and its batches are limited in rows too, since those decide the space and the time that they take.
+_FEWEST_SAMPLES = 64
 _MOST_SAMPLES = 6000
 _MOST_ROWS = 96_000
-_MORE_FOR_ADMISSION = 4  # times as many of each
-_BATCH_SAMPLES = 128
-_BATCH_ROWS = 3072
+_MORE_FOR_ADMISSION = 4  # times as many: the misses of one instance share its luck, so it takes more instances
+_FEWEST_BATCH_SAMPLES = 8
+_MOST_BATCH_SAMPLES = 128
+_MOST_BATCH_ROWS = 3072
+
+_TINY = 1e-30  # keeps 0 / 0 at 0
 
 
 def regret_loss(actor: nn.Module, comparisons: Comparisons, row_weights: np.ndarray) -> torch.Tensor:
@@ -40,12 +56,13 @@ def regret_loss(actor: nn.Module, comparisons: Comparisons, row_weights: np.ndar
     weight_gaps = np.ptp(row_weights[comparisons.pairs], axis=1)
     regrets = torch.from_numpy(_tamed(comparisons.regrets, weight_gaps) * comparisons.shares).float()
     total = _wrong_side(rivals_lead, regrets).sum()
-    return total / _TYPICAL_BATCH / max(1.0, regrets.abs().sum().item() / _LARGEST_BATCH)
+    excess = max(1.0, regrets.abs().sum().item() / _LARGEST_BATCH_REGRET)
+    return total / _TYPICAL_BATCH_REGRET / excess
 
 
 def _tamed(regrets: np.ndarray, weight_gaps: np.ndarray) -> np.ndarray:
     """Regrets between classes are as noisy as they are large, and would drown out the others."""
-    return np.clip(regrets / (1 + weight_gaps) ** 0.4, -_LARGEST_REGRET, _LARGEST_REGRET)
+    return np.clip(regrets / (1 + weight_gaps) ** _TAMING_POWER, -_LARGEST_REGRET, _LARGEST_REGRET)
 
 
 def _wrong_side(rivals_lead: torch.Tensor, regrets: torch.Tensor) -> torch.Tensor:
@@ -76,15 +93,16 @@ class ForecastMemory:
         self._class_rows = [slice(*ends) for ends in itertools.pairwise([*self._class_starts, num_rows])]
         self._rule_column = columns.index(_RULE_COLUMN) if _RULE_COLUMN in columns else None
         # The rule is at its weakest where a large light class keeps the regulars from ever missing.
-        self._share_of_trust = (1 - fleet.counts[-1] / fleet.num_servers) ** 4
+        self._share_of_trust = (1 - fleet.counts[-1] / fleet.num_servers) ** _DISTRUST_POWER
         self._row_classes = prober.row_classes
         no_heavier = fleet.num_servers - np.array(fleet.class_starts)[prober.row_classes]
         time_scale = no_heavier if prober.labels_admission else fleet.num_servers
-        self._soon = _SOON * time_scale * np.sqrt(np.minimum(prober.row_weights, 100))
+        self._soon = _SOON * time_scale * np.sqrt(np.minimum(prober.row_weights, _MOST_PATIENT_WEIGHT))
         self._importance = _importance_of_classes(prober)
-        self._batch_size = max(8, min(_BATCH_SAMPLES, _BATCH_ROWS // num_rows))
-        capacity = max(64, min(_MOST_SAMPLES, _MOST_ROWS // num_rows))
-        capacity *= _MORE_FOR_ADMISSION if prober.labels_admission else 1
+        self._batch_size = max(_FEWEST_BATCH_SAMPLES, min(_MOST_BATCH_SAMPLES, _MOST_BATCH_ROWS // num_rows))
+        capacity = max(_FEWEST_SAMPLES, min(_MOST_SAMPLES, _MOST_ROWS // num_rows))
+        if prober.labels_admission:
+            capacity *= _MORE_FOR_ADMISSION
         self._rows = np.zeros((capacity, num_rows, len(columns)), np.float32)
         self._parked = np.zeros((capacity, num_rows), np.bool_)
         self._soonness = np.zeros((capacity, num_rows), np.float32)  # as a share of its class's total
@@ -99,7 +117,7 @@ class ForecastMemory:
         places = (self._added + np.arange(len(soonness))) % len(self._rows)
         self._rows[places] = forecasts.rows
         self._parked[places] = forecasts.parked
-        self._soonness[places] = soonness / np.maximum(totals, 1e-30)[:, self._row_classes]
+        self._soonness[places] = soonness / np.maximum(totals, _TINY)[:, self._row_classes]
         self._move_costs[places] = forecasts.move_costs
         self._stakes[places] = np.column_stack([totals, np.ones(len(totals))]) * forecasts.shares[:, None]
         self._added += len(places)
@@ -110,7 +128,7 @@ class ForecastMemory:
         Differing from `tiered` on admission counts as a regret of `trust` light moves.
         """
         stakes = self._stakes[: self._added]
-        stakes = stakes * (self._importance / np.maximum(stakes.sum(axis=0), 1e-30))
+        stakes = stakes * (self._importance / np.maximum(stakes.sum(axis=0), _TINY))
         masses = stakes.sum(axis=1)
         total = masses.sum()
         if not total:
@@ -162,6 +180,7 @@ class ForecastMemory:
 
 def _surplus_by_rule(column: np.ndarray) -> np.ndarray:
     """The share of the request's worth that is left after each class's price. The lightest class leaves none."""
+    # The column is worth / (worth + price), so this is 1 - price / worth. The floor keeps it finite.
     surplus = 2 - 1 / np.maximum(column, 1e-6)
     surplus[:, -1] = 0
     return surplus
@@ -171,11 +190,13 @@ def _importance_of_classes(prober: Prober) -> np.ndarray:
     """Of the forecasts in each class, and then of admission."""
     fleet = prober.fleet
     # Branches say less and less about the choice within a class as the fleet grows, so this says more.
-    in_all = _IMPORTANCE * min(fleet.num_servers, _LARGE_FLEET) / _LARGE_FLEET
+    in_all = _IMPORTANCE_OF_FORECASTS * min(fleet.num_servers, _LARGE_FLEET) / _LARGE_FLEET
     if prober.labels_admission:
         shares = np.sqrt(np.array(fleet.counts) / fleet.num_servers)
         shares[-1] = 1  # However small, the lightest class makes most of the moves.
         return np.append(in_all * shares / shares.sum(), _IMPORTANCE_OF_ADMISSION)
     importance = np.zeros(fleet.num_classes + 1)
-    importance[-2] = in_all if fleet.num_classes == 1 else min(in_all, _IMPORTANCE_BESIDE_BRANCHES)
+    if fleet.num_classes > 1:
+        in_all = min(in_all, _IMPORTANCE_BESIDE_BRANCHES)
+    importance[fleet.num_classes - 1] = in_all  # for the lightest class alone
     return importance

@@ -1,24 +1,15 @@
-"""Improve a greedy policy on what its close calls would have cost the other way.
+"""Stable-Baselines3's contract (callbacks, logs, saving) around the algorithm of `update.py`."""
 
-This descends from the rollout algorithms of Tesauro and Galperin (1996) and of Bertsekas, Tsitsiklis and Wu (1997), and
-from policy iteration with a classifier trained on rollouts (Lagoudakis and Parr, 2003). Requests do not depend on
-actions, so both rollouts of a comparison meet the very same ones. Their difference is then free of the requests' noise,
-and a heavy move is credited with all that it saves, however much later.
-"""
-
-import contextlib
-import dataclasses
 import os
 import statistics
 import time
 from collections import deque
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Sequence
 from typing import Any, ClassVar, Self
 
 import numpy as np
 import torch
 from gymnasium import spaces
-from pytorch_optimizer import SOAP
 from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.type_aliases import MaybeCallback, Schedule
@@ -27,8 +18,8 @@ from stable_baselines3.common.utils import LinearSchedule, configure_logger
 from baselines.learned.network import ServerScoringPolicy, export_weights, import_weights, sizes_of, view_of
 from baselines.learned.run_folder import weights_for
 from baselines.learned.weights import Weights
-from baselines.training.losses import regret_loss
-from baselines.training.sources import Batch, Source, sources_of, turns_of
+from baselines.training.sources import Batch, Source, sources_of
+from baselines.training.update import Update, new_optimizer
 from wk_env import InputError
 from wk_env.observation.observer import untrained
 from wk_env.support.errors import check_number
@@ -38,9 +29,6 @@ LEARNING_RATES = {"trained": 0.002, "random": 0.01}
 
 TRUST = 1.0
 
-_LARGEST_GRADIENT = 15.0
-_FORECAST_FLEETS = 4
-_TIMESTEPS_PER_REVIEW = 6000
 _POLICY_KWARGS = (
     *("width", "heads", "hindsight", "features", "shortlist"),
     *("ortho_init", "optimizer_class", "optimizer_kwargs"),
@@ -151,14 +139,15 @@ class RolloutPolicyIteration(BaseAlgorithm):
         while self.num_timesteps < total_timesteps:
             self._update_current_progress_remaining(self.num_timesteps, total_timesteps)
             callback.on_rollout_start()
-            source, batch = self._find_gradient()
-            unreported.extend(self._log_episodes(source, batch))
-            if not self._count_steps(batch.timesteps, unreported, callback if is_heard else None):
+            update = self._next_update()
+            lesson = update.find_gradient()
+            self.logger.record_mean("train/regret_loss", lesson.regret_loss)
+            self.logger.record_mean("train/forecast_loss", lesson.forecast_loss)
+            unreported.extend(self._log_episodes(lesson.source, lesson.batch))
+            if not self._count_steps(lesson.batch.timesteps, unreported, callback if is_heard else None):
                 break
             callback.on_rollout_end()
-            self._optimizer.step()
-            if not source.prober.branches:
-                self._review(batch.timesteps // _TIMESTEPS_PER_REVIEW)
+            update.apply(lesson)
             self._n_updates += 1
             if log_interval and (self._n_updates % log_interval == 0 or self.num_timesteps >= total_timesteps):
                 self.dump_logs()
@@ -273,68 +262,18 @@ class RolloutPolicyIteration(BaseAlgorithm):
         self.num_timesteps = stop
         return True
 
-    def _new_optimizer(self, parameters: list[torch.nn.Parameter]) -> torch.optim.Optimizer:
+    def _next_update(self) -> Update:
+        """With the present attributes, which a callback or a schedule may have changed."""
+        if self._optimizer is None:
+            self._optimizer = self._new_optimizer()
+        self._update_learning_rate(self._optimizer)
+        return Update(self.policy, self._sources, self._optimizer, self._rng, self.spread, self.trust)
+
+    def _new_optimizer(self) -> torch.optim.Optimizer:
         if "optimizer_class" in self.policy_kwargs:
             return self.policy.optimizer
-        return new_optimizer(parameters, **(self.policy_kwargs.get("optimizer_kwargs") or {}))
-
-    def _find_gradient(self) -> tuple[Source, Batch]:
-        """Play a batch in one environment. The loss has its regrets, and the recent forecasts of several."""
-        turns = turns_of(self._sources)
-        if self._optimizer is None:
-            self._optimizer = self._new_optimizer(list(self.policy.mlp_extractor.actor.parameters()))
-        self._update_learning_rate(self._optimizer)
-        actor = self.policy.mlp_extractor.actor
-        source = self._sources[self._rng.choice(len(turns), p=turns)]
-        with self._shaken(source):
-            batch = source.play(dataclasses.replace(export_weights(self.policy), single_precision=True), self._rng)
-            regret = regret_loss(actor, batch.comparisons, source.prober.row_weights)
-            forecast = self._forecast_loss(self._sources)
-            self._backward(regret + forecast)
-        self.logger.record_mean("train/regret_loss", regret.item())
-        self.logger.record_mean("train/forecast_loss", forecast.item())
-        return source, batch
-
-    def _review(self, steps: int) -> None:
-        """Learn more from the large fleets' forecasts, since a step costs far less than playing a long instance."""
-        large = [source for source in self._sources if not source.prober.branches]
-        for _ in range(steps):
-            self._backward(self._forecast_loss(large))
-            self._optimizer.step()
-
-    def _forecast_loss(self, sources: list[Source]) -> torch.Tensor:
-        drawn = self._rng.choice(len(sources), min(_FORECAST_FLEETS, len(sources)), p=turns_of(sources))
-        losses = (
-            sources[index].forecasts.loss(self.policy.mlp_extractor.actor, self.trust, self._rng) for index in drawn
-        )
-        return sum(losses, torch.zeros(()))
-
-    def _backward(self, loss: torch.Tensor) -> None:
-        self._optimizer.zero_grad()
-        if loss.requires_grad:
-            loss.backward()
-        torch.nn.utils.clip_grad_norm_(self.policy.mlp_extractor.actor.parameters(), _LARGEST_GRADIENT)
-
-    @contextlib.contextmanager
-    def _shaken(self, source: Source) -> Iterator[None]:
-        """Add noise to the weights for a while. A larger fleet turns on finer differences between scores."""
-        spread = self.spread * (4 / source.prober.fleet.num_servers) ** 0.5
-        parameters = list(self.policy.mlp_extractor.actor.parameters())
-        originals = [parameter.data for parameter in parameters]
-        for parameter in parameters:
-            noise = torch.from_numpy(self._rng.standard_normal(parameter.shape, "f4"))
-            parameter.data = parameter.data + spread * noise
-        try:
-            yield
-        finally:
-            for parameter, original in zip(parameters, originals, strict=True):
-                parameter.data = original
-
-
-def new_optimizer(parameters: Iterable[torch.nn.Parameter], **settings: Any) -> torch.optim.Optimizer:
-    """The features are strongly correlated. SOAP undoes that, and so needs several times fewer samples than Adam."""
-    defaults: dict[str, Any] = {"betas": (0.9, 0.99), "weight_decay": 0.0, "precondition_1d": True}
-    return SOAP(list(parameters), **defaults | settings)
+        settings = self.policy_kwargs.get("optimizer_kwargs") or {}
+        return new_optimizer(self.policy.mlp_extractor.actor.parameters(), **settings)
 
 
 class _ProgressBar(BaseCallback):

@@ -9,7 +9,7 @@ from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper
 
 from baselines.learned.network import ServerScoringPolicy, import_weights
 from baselines.training.probing import MOST_SERVERS_FOR_BRANCHES
-from baselines.training.rollout_iteration import new_optimizer
+from baselines.training.update import new_optimizer
 from train.algorithms.learner import START, Round, RunContext, split_into_rounds
 from train.algorithms.prepaid import Prepaid
 from train.data.environment import light_move, make_environment, typical_optimum
