@@ -37,8 +37,11 @@ def one_block(inputs, weight, bias):
     return out
 
 
+compiled_block = numba.njit(one_block)
+
+
 @pytest.mark.parametrize("precision", ["f4", "f8"])
-@pytest.mark.parametrize("layer", [one_block, numba.njit(one_block)], ids=["plain", "compiled"])
+@pytest.mark.parametrize("layer", [one_block, compiled_block], ids=["plain", "compiled"])
 def test_equal_rows_get_equal_outputs(layer, precision):
     size = np.dtype(precision).itemsize
     rng = np.random.default_rng(0)
@@ -47,3 +50,12 @@ def test_equal_rows_get_equal_outputs(layer, precision):
     outputs = layer(inputs, weight, weight[0])
     assert (outputs == outputs[0]).all()
     np.testing.assert_allclose(outputs, inputs @ weight + weight[0], atol=1e-4)
+
+
+def test_single_precision_gives_the_same_bits_with_and_without_fused_instructions(monkeypatch):
+    rng = np.random.default_rng(0)
+    inputs, weight = rng.random((6, 50), np.float32), rng.random((50, 16), np.float32) - 0.5
+    expected = one_block(inputs, weight, weight[0])
+    assert np.array_equal(compiled_block(inputs, weight, weight[0]), expected)
+    monkeypatch.setattr(simd, "_has_fused_multiply_add", lambda context: False)
+    assert np.array_equal(numba.njit(one_block)(inputs, weight, weight[0]), expected)

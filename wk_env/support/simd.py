@@ -122,6 +122,30 @@ def _type_of_block(inputs: Any, weight: Any, bias: Any, floor: Any, out: Any, co
     return None
 
 
+def _has_fused_multiply_add(context: Any) -> bool:
+    triple, _, features = context.codegen().magic_tuple()
+    return not triple.startswith("x86") or "+fma" in features.split(",")
+
+
+def _multiply_add(context: Any, builder: Any, first: Any, second: Any, addend: Any) -> Any:
+    """first * second + addend. In single precision the product is not rounded, whatever the processor.
+
+    A last bit there is far above the margin for a tie between scores. In double precision it is far below.
+    """
+    vector = addend.type
+    is_single = vector.element == ir.FloatType()
+    if _has_fused_multiply_add(context):
+        name = f"llvm.fma.v{vector.count}f{32 if is_single else 64}"
+        fused = cgutils.get_or_insert_function(builder.module, ir.FunctionType(vector, [vector] * 3), name)
+        return builder.call(fused, [first, second, addend])
+    if not is_single:
+        return builder.fadd(addend, builder.fmul(first, second))
+    # A double holds the product exactly. The C library's fmaf would take a call for each lane.
+    doubles = ir.VectorType(ir.DoubleType(), vector.count)
+    exact = builder.fmul(builder.fpext(first, doubles), builder.fpext(second, doubles))
+    return builder.fptrunc(builder.fadd(builder.fpext(addend, doubles), exact), vector)
+
+
 def _emit_block(context: Any, builder: Any, signature: Any, arguments: Any, num_rows: int | None = None) -> Any:
     kinds = dict(zip(("inputs", "weight", "bias", "floor", "out", "corner"), signature.args, strict=True))
     values = dict(zip(kinds, arguments, strict=True))
@@ -153,8 +177,7 @@ def _emit_block(context: Any, builder: Any, signature: Any, arguments: Any, num_
         for row, total in zip(rows, totals, strict=True):
             value = builder.load(pointer("inputs", row, loop.index))
             value = context.cast(builder, value, kinds["inputs"].dtype, precision)
-            product = builder.fmul(repeated(value), factors, flags=["contract"])
-            builder.store(builder.fadd(builder.load(total), product, flags=["contract"]), total)
+            builder.store(_multiply_add(context, builder, repeated(value), factors, builder.load(total)), total)
     floor = repeated(values["floor"])
     for row, total in zip(rows, totals, strict=True):
         result = builder.load(total)
