@@ -12,7 +12,7 @@ import functools
 import hashlib
 import sys
 from collections.abc import Callable, Hashable, Iterator, Sequence
-from types import CodeType, FunctionType, ModuleType, NoneType
+from types import CodeType, EllipsisType, FunctionType, ModuleType, NoneType
 from typing import Any
 
 import numpy as np
@@ -21,7 +21,7 @@ from numba import types
 
 _OUR_PACKAGES = ("wk_env", "baselines", "train", "eval")
 _LIBRARIES = {"numpy", "numba", "llvmlite", *sys.stdlib_module_names}  # The cache knows their versions.
-_SHOWN_BY_REPR = (NoneType, int, float, str, bytes, range, np.generic, np.dtype, ir.Type, ir.Constant)
+_SHOWN_BY_REPR = (NoneType, EllipsisType, int, float, str, bytes, range, np.generic, np.dtype, ir.Type, ir.Constant)
 _TYPES_SHOWN_BY_NAME = (types.Number, types.Boolean, types.NoneType, types.CharSeq, types.UnicodeType)
 
 _ingredients: dict[Hashable, tuple[Any, ...]] = {}
