@@ -8,6 +8,7 @@ from gymnasium.envs.registration import EnvSpec, load_env_creator
 from gymnasium.utils import seeding
 from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
 
+from wk_env.envs.episodes import Episodes
 from wk_env.envs.members import Member
 from wk_env.envs.registration import DEFAULT_ID
 from wk_env.envs.single import WeightedKServerEnv
@@ -46,17 +47,22 @@ class WeightedKServerVecEnv(VecEnv):
         arguments.pop("render_mode", None)  # An id may be registered with one. No episode depends on it.
         max_steps = spec.max_episode_steps if max_episode_steps is None else max_episode_steps
         self._task = Task(num_envs, max_steps, **arguments)
-        self.episodes = self._task.episodes
         self._rngs = [seeding.np_random()[0] for _ in range(num_envs)]
         self._actions: np.ndarray | None = None
         self.render_mode = None
         super().__init__(num_envs, self._task.observation_space, self._task.action_space)
+
+    @property
+    def episodes(self) -> Episodes:
+        """The compiled core, for the wrappers of training. It holds the future."""
+        return self._task.look_ahead("episodes")
 
     def reset(self) -> np.ndarray:
         for index, seed in enumerate(self._seeds):
             if seed is not None:
                 self._rngs[index] = seeding.np_random(seed)[0]
         rows = np.stack([self._task.begin(index, rng, self._options[index]) for index, rng in enumerate(self._rngs)])
+        self._rows = rows
         self._reset_seeds()
         self._reset_options()
         return rows.reshape(self.num_envs, *self._task.shape)
@@ -65,18 +71,21 @@ class WeightedKServerVecEnv(VecEnv):
         self._actions = actions
 
     def step_wait(self) -> VecEnvStepReturn:
-        rows, rewards, ended = self.episodes.step_all(self._actions)
+        episodes = self._task.episodes
+        rows, rewards, ended = episodes.step_all(self._actions)
+        self._rows = rows
         infos: list[dict[str, Any]] = [{"TimeLimit.truncated": False} for _ in range(self.num_envs)]
-        done = ended if self._task.max_steps is None else ended | self.episodes.out_of_steps()
+        done = ended if self._task.max_steps is None else ended | episodes.out_of_steps()
         for index in done.nonzero()[0].tolist():
-            infos[index].update(self.episodes.summary(index) if ended[index] else {"TimeLimit.truncated": True})
+            infos[index].update(episodes.summary(index))
+            infos[index]["TimeLimit.truncated"] = not ended[index]
             infos[index]["terminal_observation"] = rows[index].reshape(self._task.shape).copy()
             rows[index] = self._task.begin(index, self._rngs[index])
         return rows.reshape(self.num_envs, *self._task.shape), rewards.astype(np.float32), done, infos
 
     def action_masks(self) -> np.ndarray:
         """The mask of each environment, of shape (num_envs, actions)."""
-        return self.episodes.masks()
+        return self._task.episodes.masks()
 
     def env_method(self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any) -> list[Any]:
         if method_name != "action_masks":

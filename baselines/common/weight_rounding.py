@@ -12,7 +12,7 @@ import numpy as np
 
 from baselines.common.guarantees import ratio_bound_of
 from wk_env import PARKED, Fleet, Instance, Policy, Run, State, check_schedule
-from wk_env.bridge.live import Shadow
+from wk_env.envs.live import Shadow
 from wk_env.envs.rollouts import ServesWholeInstances, schedule_of, step_through
 from wk_env.problem.context import RequestContext
 from wk_env.problem.fleet import MAX_WEIGHT

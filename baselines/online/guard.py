@@ -25,7 +25,7 @@ import numpy as np
 from baselines.common.guarantees import ratio_bound_of
 from baselines.online.default_fallback import DefaultFallback
 from wk_env import Fleet, Instance, Policy, State, check_schedule
-from wk_env.bridge.live import Shadow
+from wk_env.envs.live import Shadow
 from wk_env.envs.rollouts import ServesWholeInstances, schedule_of
 from wk_env.problem.context import RequestContext
 from wk_env.problem.dynamics import Board, new_board, serve

@@ -10,7 +10,7 @@ import numpy as np
 
 from baselines.common.compiled_policy import Choose, CompiledPolicy, Setting
 from wk_env import PARKED, Fleet, Instance, Policy, rollout
-from wk_env.bridge.live import Shadow
+from wk_env.envs.live import Shadow
 from wk_env.problem.dynamics import NOBODY, Board, new_board, serve
 from wk_env.problem.fleet import Augmentation
 from wk_env.problem.policy import unobserved_state

@@ -20,9 +20,9 @@ import numpy as np
 from greenlet import getcurrent, greenlet
 from gymnasium.utils.env_checker import data_equivalence
 
-from wk_env.bridge.live import LiveEpisode
 from wk_env.bridge.stand_in import BorrowedEnv, Scene, first_of
 from wk_env.envs.layers import passes_actions_on
+from wk_env.envs.live import LiveEpisode
 from wk_env.problem.context import RequestContext
 from wk_env.problem.dynamics import NOBODY
 from wk_env.problem.fleet import Fleet

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from wk_env.bridge.live import Shadow
+from wk_env.envs.live import Shadow
 from wk_env.problem.context import NO_VALUES, MissingColumnError, RequestContext
 from wk_env.problem.dynamics import PARKED
 from wk_env.problem.fleet import Augmentation, Fleet

@@ -5,9 +5,9 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from wk_env.bridge.live import Shadow
 from wk_env.envs.episodes import PlaySoFar
 from wk_env.envs.layers import core_of, layers_of
+from wk_env.envs.live import Shadow
 from wk_env.problem.dynamics import NOBODY
 from wk_env.problem.policy import Policy, check_policy, private_copy
 from wk_env.support.errors import InputError, UnsupportedError, check_integer

@@ -17,8 +17,8 @@ import gymnasium as gym
 import numpy as np
 from gymnasium.vector.utils import concatenate, create_empty_array
 
-from wk_env.bridge.live import LiveEpisode
 from wk_env.envs import layers as known
+from wk_env.envs.live import LiveEpisode
 from wk_env.envs.spaces import Setup
 from wk_env.problem.fleet import Fleet
 from wk_env.problem.policy import State

@@ -7,10 +7,11 @@ import gymnasium as gym
 import numpy as np
 from gymnasium import spaces
 
-from wk_env.bridge.live import LiveEpisode
 from wk_env.envs.episodes import NotResetError, PlaySoFar
+from wk_env.envs.live import LiveEpisode
 from wk_env.envs.rewards import Denominator, find_denominator
 from wk_env.envs.spaces import Setup, observation_space
+from wk_env.envs.time_limit import step_limit_of
 from wk_env.observation.features import FeatureChoice
 from wk_env.observation.group import NO_REQUEST
 from wk_env.observation.observer import View
@@ -114,6 +115,7 @@ class AdversarialEnv(gym.Env[np.ndarray, Any]):
         self._positions = np.full(self.fleet.num_servers, PARKED, np.int32)  # in the adversary's own numbering
         self._episode = LiveEpisode(self._base_fleet, self.fleet, self._positions, self.setup.view)
         self._requests, self._labelled_requests, self._servers = np.zeros((3, self._length), np.int32)
+        self._step_limit = step_limit_of(self)
         self._labels: dict[int, int] = {}
         observation = self._next_request()
         self._opening = self.state
@@ -131,7 +133,7 @@ class AdversarialEnv(gym.Env[np.ndarray, Any]):
         cost = 0.0 if state.hit else float(self.fleet.server_weights[server])
         ended = state.time + 1 == self._length
         observation = self._next_request()
-        info = self._summary() if ended else {}
+        info = self._summary() if ended or state.time + 1 >= self._step_limit else {}
         if self._reward == "cost":
             return observation, -cost, ended, False, info
         largest_optimum = self._length * self.fleet.weights[-1]
@@ -163,10 +165,11 @@ class AdversarialEnv(gym.Env[np.ndarray, Any]):
         return self._state.observation.reshape(self.observation_space.shape).copy()
 
     def _summary(self) -> dict[str, Any]:
-        instance = Instance(self._requests, self._base_fleet)
-        cost = check_schedule(instance, self._servers, self.fleet).cost
+        served = self._episode.time
+        instance = Instance(self._requests[:served], self._base_fleet)
+        cost = check_schedule(instance, self._servers[:served], self.fleet).cost
         info = {"cost": cost, "requests": instance.requests}
-        if self._denominator is not None:
+        if self._denominator is not None and served == self._length:
             if (optimum := self._denominator(instance)) <= 0:
                 raise InputError(f"`optimum` gave 0 for {instance}, which cannot be served without a move.")
             info |= {"optimum": optimum, "competitive_ratio": competitive_ratio(cost, optimum)}

@@ -183,8 +183,12 @@ class Episodes:
         return self._batch.servers[episode, : self._batch.progress["time"][episode]].copy()
 
     def summary(self, episode: int) -> dict[str, Any]:
-        """The last `info` of an episode that has ended."""
-        cost = check_schedule(self.instances[episode], self.schedule(episode), self.fleet).cost
+        """The last `info` of an episode that has ended. One that was cut short has a cost, but no ratio."""
+        instance = self.instances[episode]
+        schedule = self.schedule(episode)
+        if len(schedule) < len(instance):
+            return {"cost": check_schedule(instance.select(slice(len(schedule))), schedule, self.fleet).cost}
+        cost = check_schedule(instance, schedule, self.fleet).cost
         optimum = self._optima[episode]
         if optimum is None:
             return {"cost": cost}

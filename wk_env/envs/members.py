@@ -30,7 +30,7 @@ class Member:
 
     @property
     def instance(self) -> Instance:
-        return self._task.episodes.instance(self._index)
+        return self._task.look_ahead("instance").instance(self._index)
 
     def action_masks(self) -> np.ndarray:
         return self._task.episodes.masks()[self._index]

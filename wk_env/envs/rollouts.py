@@ -1,34 +1,13 @@
 """Run a policy over a whole instance."""
 
-from abc import ABC, abstractmethod
-from typing import ClassVar
-
 import numpy as np
 
-from wk_env.bridge.live import Shadow
+from wk_env.envs.live import Shadow
 from wk_env.problem.checker import Run, check_schedule
 from wk_env.problem.fleet import Augmentation, Fleet
 from wk_env.problem.instance import Instance
-from wk_env.problem.policy import Policy, check_policy, method_of, opening_state
+from wk_env.problem.policy import Policy, ServesWholeInstances, check_policy, is_as_declared, opening_state
 from wk_env.support.errors import InputError, check_integer
-
-
-class ServesWholeInstances(ABC):
-    """A policy declares by this base class that it can serve an instance in one call, deciding as stepping it would.
-
-    That call sees the future, so it is used only while `reset` and `act` are the very ones that it was written for.
-    """
-
-    _declared: ClassVar[dict[str, object]] = {}
-
-    def __init_subclass__(cls) -> None:
-        super().__init_subclass__()
-        if ServesWholeInstances in cls.__bases__:
-            cls._declared = {name: method_of(cls, name) for name in ("reset", "act", "serve_request", "serve_instance")}
-
-    @abstractmethod
-    def serve_instance(self, instance: Instance, fleet: Fleet, seed: int) -> np.ndarray:
-        """The server that serves each request."""
 
 
 def rollout(policy: Policy, instance: Instance, augmentation: Augmentation = 1, seed: int = 0) -> Run:
@@ -51,13 +30,9 @@ def rollout(policy: Policy, instance: Instance, augmentation: Augmentation = 1, 
 
 
 def schedule_of(policy: Policy, instance: Instance, fleet: Fleet, seed: int) -> np.ndarray:
-    if isinstance(policy, ServesWholeInstances) and _is_unaltered(policy):
+    if isinstance(policy, ServesWholeInstances) and is_as_declared(policy):
         return policy.serve_instance(instance, fleet, seed)
     return step_through(policy, instance, fleet, seed)
-
-
-def _is_unaltered(policy: ServesWholeInstances) -> bool:
-    return all(method_of(policy, name) is declared for name, declared in policy._declared.items())
 
 
 def step_through(policy: Policy, instance: Instance, fleet: Fleet, seed: int) -> np.ndarray:

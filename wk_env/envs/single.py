@@ -1,15 +1,17 @@
 """The Gymnasium environment."""
 
-from collections.abc import Mapping, Sequence
+import math
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import gymnasium as gym
 import numpy as np
 
 from wk_env.envs import viewer
-from wk_env.envs.episodes import SavedEpisode
+from wk_env.envs.episodes import Episodes, SavedEpisode
 from wk_env.envs.rewards import Denominator
-from wk_env.envs.task import Task
+from wk_env.envs.task import Instances, Task
+from wk_env.envs.time_limit import step_limit_of
 from wk_env.observation.features import FeatureChoice
 from wk_env.problem.fleet import Augmentation, Fleet
 from wk_env.problem.instance import Instance
@@ -44,10 +46,11 @@ class WeightedKServerEnv(gym.Env[np.ndarray, Any]):
 
     ## End
     The last request terminates the episode. The last `info` has `cost`, and `optimum` and `competitive_ratio` when
-    the reward has a denominator or `optimum` is a function.
+    the reward has a denominator or `optimum` is a function. One that a step limit cuts short has `cost` alone.
 
     ## Arguments
-    - `instance`: an `Instance`, or a list of them to draw from. `reset(options={"instance": ...})` plays any other.
+    - `instance`: an `Instance` or its file, or a list of these to draw from.
+      `reset(options={"instance": ...})` plays any other.
     - `workload`, `fleet`: where instances come from otherwise; by default `"zipf"` and `"2@10,2@1"`.
     - `pool_size`: how many instances of the workload to draw from (64), or None for a new one every episode.
     - `augmentation`: see `Fleet.augment`; by default `"paper"`.
@@ -65,7 +68,7 @@ class WeightedKServerEnv(gym.Env[np.ndarray, Any]):
     def __init__(
         self,
         *,
-        instance: Instance | Sequence[Instance] | None = None,
+        instance: Instances | None = None,
         workload: Workload | str | None = None,
         fleet: Fleet | str | None = None,
         augmentation: Augmentation = "paper",
@@ -99,10 +102,14 @@ class WeightedKServerEnv(gym.Env[np.ndarray, Any]):
             shortlist=shortlist,
             estimator=estimator,
         )
-        self._episodes = self._task.episodes
+        self._steps_left = math.inf
         self._rows = np.zeros(self._episodes.row_shape, np.float32)
         self.observation_space = self._task.observation_space
         self.action_space = self._task.action_space
+
+    @property
+    def _episodes(self) -> Episodes:
+        return self._task.episodes
 
     @property
     def fleet(self) -> Fleet:
@@ -122,7 +129,7 @@ class WeightedKServerEnv(gym.Env[np.ndarray, Any]):
     @property
     def instance(self) -> Instance:
         """The instance being played. It holds the future, so an online policy must not read it."""
-        return self._episodes.instance(0)
+        return self._task.look_ahead("instance").instance(0)
 
     @property
     def state(self) -> State:
@@ -136,13 +143,15 @@ class WeightedKServerEnv(gym.Env[np.ndarray, Any]):
 
         Args:
             seed: decides which instances this and later episodes play.
-            options: `{"instance": ...}` plays that one, which must have this environment's base fleet.
+            options: `{"instance": ...}` plays an `Instance` or its file, which must have this environment's base
+                fleet. A number plays that instance of the pool.
 
         Returns:
             The first observation, and an empty `info`.
         """
         super().reset(seed=seed)
         self._rows = self._task.begin(0, self.np_random, options)
+        self._steps_left = step_limit_of(self)
         return self._rows.reshape(self._task.shape).copy(), {}
 
     def step(self, action: Any) -> tuple[np.ndarray, float, bool, bool, dict[str, Any]]:
@@ -154,8 +163,9 @@ class WeightedKServerEnv(gym.Env[np.ndarray, Any]):
         Returns:
             The observation, the reward, whether that was the last request, False for truncation, and the `info`.
         """
-        self._rows, reward, ended = self._episodes.step_one(action)
-        info = self._episodes.summary(0) if ended else {}
+        self._rows, reward, ended = self._task.episodes.step_one(action)
+        self._steps_left -= 1
+        info = self._episodes.summary(0) if ended or self._steps_left <= 0 else {}
         return self._rows.reshape(self._task.shape).copy(), reward, ended, False, info
 
     def action_masks(self) -> np.ndarray:
@@ -167,11 +177,12 @@ class WeightedKServerEnv(gym.Env[np.ndarray, Any]):
         if self.render_mode is None:
             return None
         draw = viewer.draw_text if self.render_mode == "ansi" else viewer.draw_image
-        return draw(self.state, self.instance, self._episodes.schedule(0))
+        return draw(self.state, self._episodes.instance(0), self._episodes.schedule(0))
 
     def snapshot(self) -> Snapshot:
         """The whole state of the environment, to `restore` any number of times. Wrappers are not part of it."""
-        return Snapshot(self._episodes.save(0), self._task.reward, self._rows, self.np_random.bit_generator.state)
+        saved = self._task.look_ahead("snapshot").save(0)
+        return Snapshot(saved, self._task.reward, self._rows, self.np_random.bit_generator.state)
 
     def restore(self, snapshot: Snapshot) -> np.ndarray:
         """Go back to a snapshot of this environment or of one like it.
@@ -186,7 +197,7 @@ class WeightedKServerEnv(gym.Env[np.ndarray, Any]):
             raise InputError(f"restore needs what snapshot() returned, not {type(snapshot).__name__}.")
         if snapshot.reward != self._task.reward:
             raise InputError(f"This snapshot is of an environment with the reward {snapshot.reward!r}.")
-        self._episodes.restore(0, snapshot.episode)
+        self._task.look_ahead("restore").restore(0, snapshot.episode)
         self._rows = snapshot.rows
         self.np_random.bit_generator.state = snapshot.random_state
         return self._rows.reshape(self._task.shape).copy()

@@ -1,5 +1,7 @@
 """The arguments that all three forms of the environment share: what is played, and how it is rewarded."""
 
+import numbers
+import os
 from collections.abc import Mapping, Sequence
 from typing import Any, TypedDict
 
@@ -14,13 +16,17 @@ from wk_env.observation.observer import View
 from wk_env.problem.fleet import Augmentation, Fleet
 from wk_env.problem.instance import Instance
 from wk_env.support.errors import InputError, check_choice, check_integer
+from wk_env.support.storage import PathLike
 from wk_env.workloads import DEFAULT_FLEET, Workload, make_workload
+
+Instances = Instance | PathLike | Sequence[Instance | PathLike]
+"""One or several, each as an object or as the file that `Instance.save` wrote."""
 
 
 class TaskArguments(TypedDict, total=False):
     """`WeightedKServerEnv` documents these."""
 
-    instance: Instance | Sequence[Instance] | None
+    instance: Instances | None
     workload: Workload | str | None
     fleet: Fleet | str | None
     augmentation: Augmentation
@@ -43,7 +49,7 @@ class Task:
         num_envs: int,
         max_episode_steps: int | None = None,
         *,
-        instance: Instance | Sequence[Instance] | None = None,
+        instance: Instances | None = None,
         workload: Workload | str | None = None,
         fleet: Fleet | str | None = None,
         augmentation: Augmentation = "paper",
@@ -69,8 +75,9 @@ class Task:
         else:
             if workload is not None:
                 raise InputError("Give `instance` or `workload`, not both.")
-            instances = list(instance) if isinstance(instance, Sequence) else [instance]
-            if not instances or not all(isinstance(each, Instance) for each in instances):
+            given = instance if isinstance(instance, Sequence) and not isinstance(instance, str) else [instance]
+            instances = list(map(_as_instance, given))
+            if not instances:
                 raise InputError("`instance` must be a wk_env.Instance or a non-empty list of them.")
             self._base_fleet = instances[0].fleet if fleet is None else Fleet.parse(fleet)
             self._pool = dict(enumerate(map(self._checked, instances)))
@@ -95,11 +102,13 @@ class Task:
 
     def begin(self, episode: int, rng: np.random.Generator, options: Mapping[str, Any] | None = None) -> np.ndarray:
         """Start an episode on `options["instance"]` or on an instance that `rng` picks, and return its rows."""
-        if options and "instance" in options:
-            instance = self._checked(options["instance"])
-            optimum = self._optimum(instance)
-        else:
+        if not options or "instance" not in options:
             instance, optimum = self.draw(rng)
+        elif isinstance(options["instance"], numbers.Integral):
+            instance, optimum = self._from_pool(check_integer("The number of an instance", options["instance"], 0))
+        else:
+            instance = self._checked(_as_instance(options["instance"]))
+            optimum = self._optimum(instance)
         return self.episodes.start(episode, instance, self.reward, optimum)
 
     def draw(self, rng: np.random.Generator) -> tuple[Instance, float | None]:
@@ -107,12 +116,20 @@ class Task:
         if self._pool_size is None:
             instance = self._workload.instance(self._base_fleet, int(rng.integers(2**62)), stream="train")
             return instance, self._optimum(instance)
-        index = int(rng.integers(self._pool_size))
+        return self._from_pool(int(rng.integers(self._pool_size)))
+
+    def _from_pool(self, index: int) -> tuple[Instance, float | None]:
+        if index >= (self._pool_size or 0):
+            raise InputError(f"There is no instance number {index}, because pool_size is {self._pool_size}.")
         if index not in self._pool:
             self._pool[index] = self._workload.instance(self._base_fleet, index, stream="train")
         if index not in self._optima:
             self._optima[index] = self._optimum(self._pool[index])
         return self._pool[index], self._optima[index]
+
+    def look_ahead(self, what: str) -> Episodes:
+        """The episodes, for an environment's attribute `what`, which shows the future. An evaluation refuses this."""
+        return self.episodes
 
     def play_so_far(self, episode: int) -> PlaySoFar:
         return self.episodes.play_so_far(episode)
@@ -121,8 +138,14 @@ class Task:
         return None if self._denominator is None else self._denominator(instance)
 
     def _checked(self, instance: Instance) -> Instance:
-        if not isinstance(instance, Instance):
-            raise InputError(f"`instance` must be a wk_env.Instance, not {type(instance).__name__}.")
         if instance.fleet != self._base_fleet:
             raise InputError(f"{instance} does not have this environment's fleet, {self._base_fleet}.")
         return instance
+
+
+def _as_instance(given: object) -> Instance:
+    if isinstance(given, str | os.PathLike):
+        return Instance.load(given)
+    if not isinstance(given, Instance):
+        raise InputError(f"`instance` must be a wk_env.Instance or its saved file, not {type(given).__name__}.")
+    return given

@@ -56,20 +56,23 @@ class WeightedKServerVectorEnv(VectorEnv):
             self._rngs = [rng if each is None else seeding.np_random(each)[0] for rng, each in pairs]
         self._ended = []
         rows = np.stack([self._task.begin(index, rng, options) for index, rng in enumerate(self._rngs)])
+        self._rows = rows
         return rows.reshape(self.num_envs, *self._task.shape), {}
 
     def step(self, actions: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, dict[str, Any]]:
         rows, rewards, ended = self._task.episodes.step_all(actions)
         for index in self._ended:
             rows[index] = self._task.begin(index, self._rngs[index])
+        self._rows = rows
         truncated = np.zeros(self.num_envs, np.bool_)
-        self._ended = ended.nonzero()[0].tolist()
+        done = ended
+        if self._task.max_steps is not None:
+            truncated = self._task.episodes.out_of_steps()
+            done = ended | truncated
+        self._ended = done.nonzero()[0].tolist()
         infos: dict[str, Any] = {}
         for index in self._ended:
             infos = self._add_info(infos, self._task.episodes.summary(index), index)
-        if self._task.max_steps is not None:
-            truncated = self._task.episodes.out_of_steps()
-            self._ended = (ended | truncated).nonzero()[0].tolist()
         return rows.reshape(self.num_envs, *self._task.shape), rewards, ended, truncated, infos
 
     def get_attr(self, name: str) -> tuple[Any, ...]:

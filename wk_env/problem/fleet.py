@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -58,15 +59,17 @@ class Fleet:
         object.__setattr__(self, "counts", tuple(merged[weight] for weight in self.weights))
 
     @classmethod
-    def parse(cls, text: str | Fleet) -> Fleet:
+    def parse(cls, text: str | Fleet | Mapping[str, Any]) -> Fleet:
         """The fleet that `text` gives as `COUNT@WEIGHT,...`. A `Fleet` is returned as it is."""
         if isinstance(text, Fleet):
             return text
+        if isinstance(text, Mapping) and text.keys() == {"weights", "counts"}:  # as in the JSON of an `EnvSpec`
+            return cls(**text)
         try:
-            parts = [part.split("@") for part in text.split(",")]
+            parts = [part.split("@") for part in str(text).split(",")]
             counts = [int(count) for count, _ in parts]
             weights = [float(weight) for _, weight in parts]
-        except (ValueError, AttributeError):
+        except ValueError:
             raise InputError(f"Malformed fleet {text!r}. Write COUNT@WEIGHT for each class, as in 2@10,2@1.") from None
         return cls(weights, counts)
 

@@ -7,7 +7,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from itertools import chain, repeat
-from typing import TYPE_CHECKING, Any, Protocol, TypeVar, runtime_checkable
+from typing import TYPE_CHECKING, Any, ClassVar, Protocol, TypeVar, runtime_checkable
 
 import numpy as np
 
@@ -124,6 +124,24 @@ class ServesRequests(ABC):
         return self.serve_request(state.request, state.context)
 
 
+class ServesWholeInstances(ABC):
+    """A policy declares by this base class that it can serve an instance in one call, deciding as stepping it would.
+
+    That call sees the future, so it is used only while `reset` and `act` are the very ones that it was written for.
+    """
+
+    _declared: ClassVar[dict[str, object]] = {}
+
+    def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
+        if ServesWholeInstances in cls.__bases__:
+            cls._declared = {name: method_of(cls, name) for name in ("reset", "act", "serve_request", "serve_instance")}
+
+    @abstractmethod
+    def serve_instance(self, instance: "Instance", fleet: Fleet, seed: int) -> np.ndarray:
+        """The server that serves each request."""
+
+
 def method_of(owner: object, name: str) -> object:
     """The function behind a method, to tell whether it is still the one that something was declared for.
 
@@ -132,11 +150,17 @@ def method_of(owner: object, name: str) -> object:
     return inspect.getattr_static(owner, name, None)
 
 
+def is_as_declared(policy: Policy, *names: str) -> bool:
+    """Whether it `ServesWholeInstances`, and these methods, by default all, are those that it declared that for."""
+    if not isinstance(policy, ServesWholeInstances):
+        return False
+    return all(method_of(policy, name) is policy._declared[name] for name in names or policy._declared)
+
+
 def needs_only_requests(policy: Policy) -> bool:
     """Whether `serve_request` may be called in place of `act`. A subclass's own `reset` may want an observation."""
     act = method_of(policy, "act")
-    is_our_reset = getattr(method_of(policy, "reset"), "__module__", "").startswith(("wk_env.", "baselines."))
-    return is_our_reset and any(act is declared for declared in _acts_of_requests_only)
+    return is_as_declared(policy, "reset") and any(act is declared for declared in _acts_of_requests_only)
 
 
 def is_deterministic(policy: Policy) -> bool:
@@ -149,11 +173,11 @@ def is_deterministic(policy: Policy) -> bool:
 
 
 def context_columns_of(*policies: Policy) -> tuple[str, ...] | None:
-    """The context columns that some policies read. None if one is a user's that does not say, and so may read any."""
+    """The context columns that some policies read. None if one runs a user's code and does not say, so may read any."""
     columns: list[str] = []
     for policy in policies:
-        is_ours = type(policy).__module__.startswith(("wk_env.", "baselines."))
-        declared = getattr(policy, "context_columns", () if is_ours else None)
+        reads_none = is_as_declared(policy) and not getattr(policy, "context_inputs", ())
+        declared = getattr(policy, "context_columns", () if reads_none else None)
         if declared is None:
             return None
         if not isinstance(declared, tuple | list) or not all(isinstance(column, str) for column in declared):
