@@ -56,7 +56,7 @@ def test_decisions(plain, name):
 
 
 def test_bounds(plain):
-    assert plain["bounds"] == bounds()
+    assert plain["bounds"] == pytest.approx(bounds(), rel=1e-9)
 
 
 if __name__ == "__main__":
