@@ -1,7 +1,7 @@
 """A point that was seen before takes a parked heavy server. Otherwise the light server on the rarest point moves.
 
 A heavy server is one of any class but the lightest, and the cheapest go first. Once placed it is pinned: it never moves
-again. Requests are counted for every point, held or not. Of equally rare points, the one requested longest ago is left.
+again. Requests are counted for every point, held or not. Of equally rare points, the one requested longest ago goes.
 """
 
 import math
@@ -22,7 +22,7 @@ _LIFETIME_PER_SERVER = 4  # requests over which a count decays by the factor e. 
 class PinLfuMemory(NamedTuple):
     light: Heaps  # one heap of the light servers, numbered from 0, by the rank of their points
     first_light: int
-    unpinned: np.ndarray  # int64 (1,): no heavy server from this one on is parked
+    unpinned: np.ndarray  # int64 (1,): only heavy servers below this number may still be parked
     decay_rate: float  # per request
     requests: np.ndarray  # int64 (points,)
     rank: np.ndarray  # float64 (points,): in the order of the counts, and changed only by the point's own requests
