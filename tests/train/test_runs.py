@@ -89,6 +89,17 @@ def test_an_interrupted_run_of_the_first_release_resumes(program, tmp_path, name
     assert (baselines.make(run).weights.features, baselines.make(run).weights.shortlist) == (FEATURES, None)
 
 
+@pytest.mark.parametrize(("name", "steps"), [("interrupted-branching", 400_000), ("interrupted-ppo", 12_000)])
+def test_a_killed_run_of_the_third_release_resumes(program, tmp_path, name, steps):
+    run = shutil.copytree(DATA / "released" / "0.3.0" / name, tmp_path / "run")
+    with np.load(run / "checkpoint.npz") as checkpoint:
+        before = json.loads(checkpoint["header"].tobytes())["history"]
+    assert before[-1]["steps"] < steps
+    assert program(main, "--resume", "--out", run)[0] == 0
+    assert history(run)[: len(before)] == before
+    assert history(run)[-1]["steps"] >= steps
+
+
 def test_an_interrupted_run_of_the_second_release_resumes(program, tmp_path):
     run = shutil.copytree(DATA / "released" / "0.2.0" / "interrupted-branching", tmp_path / "run")
     with np.load(run / "checkpoint.npz") as checkpoint:
