@@ -13,15 +13,18 @@ if TYPE_CHECKING:
     from baselines.offline.proof import save_proof, verify_proof
     from baselines.offline.rounding import round_lp, round_lp_by_stays, round_lp_simply
     from baselines.online.fractional import online_fractional_cost
+    from baselines.solved.best_cost import BestOnlineCost, best_online_cost
     from baselines.worst_case.best_ratio import BestRatio, best_online_ratio
     from baselines.worst_case.exact_ratio import ExactRatio, exact_ratio
 
 __all__ = [
     "POLICIES",
+    "BestOnlineCost",
     "BestRatio",
     "Estimate",
     "ExactRatio",
     "Guard",
+    "best_online_cost",
     "best_online_ratio",
     "estimate_optimum",
     "exact_optimum",
@@ -48,6 +51,7 @@ _LAZY = {
     "offline.proof": ("save_proof", "verify_proof"),
     "offline.rounding": ("round_lp", "round_lp_by_stays", "round_lp_simply"),
     "online.fractional": ("online_fractional_cost",),
+    "solved.best_cost": ("BestOnlineCost", "best_online_cost"),
     "worst_case.best_ratio": ("BestRatio", "best_online_ratio"),
     "worst_case.exact_ratio": ("ExactRatio", "exact_ratio"),
 }

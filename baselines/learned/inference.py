@@ -10,7 +10,8 @@ from baselines.learned.perceptron import best_action, new_perceptron
 from baselines.learned.scoring import best_row, new_network, scoring_view
 from baselines.learned.weights import Weights
 from wk_env.observation.features import Features
-from wk_env.observation.observer import Observer, View, observe, present, record, started_observer
+from wk_env.observation.observer import Observer, View, observe, present, record, shortlist_of, started_observer
+from wk_env.observation.shortlist import least_recently_used
 from wk_env.problem.context_inputs import ContextInput, columns_of
 from wk_env.problem.dynamics import NOBODY, Board
 from wk_env.support.compiled import as_int, inlined
@@ -23,7 +24,7 @@ class Agent(NamedTuple):
     network: Any  # a ScoringNetwork or a Perceptron
 
 
-def _greedy(pick_row: Callable[[Any, np.ndarray], int]) -> Choose:
+def _greedy(pick_action: Callable[[Any, np.ndarray], int], *, by_class: bool = False) -> Choose:
     @inlined
     def choose(agent: Agent, board: Board, point: int) -> int:
         only_episode = as_int(0)
@@ -31,7 +32,9 @@ def _greedy(pick_row: Callable[[Any, np.ndarray], int]) -> Choose:
         missed = server == NOBODY
         if missed:
             observe(agent.observer, only_episode, board, point, agent.rows)
-            server = as_int(agent.observer.shortlists.shown[0, pick_row(agent.network, agent.rows)])
+            action = pick_action(agent.network, agent.rows)
+            shortlist = shortlist_of(agent.observer, only_episode)
+            server = as_int(least_recently_used(shortlist, action) if by_class else shortlist.shown[action])
         record(agent.observer, only_episode, point, server, missed)
         return server
 
@@ -45,6 +48,7 @@ def show_context(agent: Agent, table: Any, time: int) -> None:
 
 choose_by_score = _greedy(best_row)
 _choose_by_perceptron = _greedy(best_action)
+_choose_class_by_perceptron = _greedy(best_action, by_class=True)
 
 
 class LearnedPolicy(CompiledPolicy):
@@ -56,7 +60,9 @@ class LearnedPolicy(CompiledPolicy):
 
     @property
     def choose(self) -> Choose:  # type: ignore[override]
-        return choose_by_score if self.weights.architecture == "scoring" else _choose_by_perceptron
+        if self.weights.architecture == "scoring":
+            return choose_by_score
+        return _choose_class_by_perceptron if self.weights.by_class else _choose_by_perceptron
 
     @property
     def features(self) -> Features:

@@ -38,6 +38,7 @@ class ServerScoringPolicy(ActorCriticPolicy):
         hindsight: how many further columns follow the features in each row. Only the critic sees them.
         features: the environment's, which are needed only if a wrapper has replaced its observation space.
         shortlist: the environment's, likewise.
+        sort_rows: the environment's, likewise.
         heads: 1, or 2 to pick each class's victim by one output and the class by another. That suits large fleets with
             unequal weights, and needs the column `cheapness`.
     """
@@ -50,15 +51,17 @@ class ServerScoringPolicy(ActorCriticPolicy):
         features: Sequence[str] | None = None,
         shortlist: int | None = None,
         heads: int = 1,
+        sort_rows: bool = False,
         **kwargs: Any,
     ) -> None:
         space = args[0] if args else kwargs["observation_space"]
         if features is None and (settings := settings_of(space)) is not None:
             features = settings.features
             shortlist = settings.shortlist
+            sort_rows = settings.sort_rows
         self._width = width
         self._hindsight = hindsight
-        self._view = View.of(features, shortlist)
+        self._view = View.of(features, shortlist, sort_rows)
         self._heads = heads
         if heads != 1 and (heads != 2 or "cheapness" not in self._view.features.names):
             raise InputError(f"heads must be 1, or 2 if the features have the column cheapness, not {heads!r}.")
@@ -69,7 +72,7 @@ class ServerScoringPolicy(ActorCriticPolicy):
         """Random weights for `view`, without an environment. `width`, `hindsight` and `heads` are the class's."""
         one_row = spaces.Box(0.0, 1.0, (1, len(view.features.names) + hindsight))
         own = {"width": width, "hindsight": hindsight, "features": view.features.names, "shortlist": view.shortlist}
-        return cls(one_row, spaces.Discrete(1), lambda _: 0.0, heads=heads, **own)  # type: ignore[arg-type]
+        return cls(one_row, spaces.Discrete(1), lambda _: 0.0, heads=heads, sort_rows=view.sort_rows, **own)  # type: ignore[arg-type]
 
     @property
     def reads_plain_rows(self) -> bool:
@@ -98,7 +101,12 @@ class ServerScoringPolicy(ActorCriticPolicy):
         return (scores >= scores.amax(dim=1, keepdim=True) - TIE).int().argmax(dim=1)
 
     def _get_constructor_parameters(self) -> dict[str, Any]:
-        own = {"width": self._width, "hindsight": self._hindsight, "heads": self._heads}
+        own = {
+            "width": self._width,
+            "hindsight": self._hindsight,
+            "heads": self._heads,
+            "sort_rows": self._view.sort_rows,
+        }
         own |= {"features": self._view.features.names, "shortlist": self._view.shortlist}  # type: ignore[dict-item]
         return super()._get_constructor_parameters() | own
 
@@ -173,7 +181,16 @@ def export_weights(policy: BasePolicy, fleet: Fleet | None = None) -> Weights:
         layers[0] = Layer(weight, layers[0].bias - _CENTRE * weight.sum(axis=0))
         fleet = None
     view = view_of(policy)
-    return Weights(architecture, tuple(layers), fleet, features=view.features.names, shortlist=view.shortlist)
+    settings = settings_of(policy.observation_space)
+    return Weights(
+        architecture,
+        tuple(layers),
+        fleet,
+        features=view.features.names,
+        shortlist=view.shortlist,
+        sort_rows=view.sort_rows,
+        by_class=architecture != "scoring" and settings is not None and settings.action == "class",
+    )
 
 
 def view_of(policy: BasePolicy) -> View:
@@ -181,7 +198,7 @@ def view_of(policy: BasePolicy) -> View:
     if isinstance(policy, ServerScoringPolicy):
         return policy._view
     settings = settings_of(policy.observation_space)
-    return View.of() if settings is None else View.of(settings.features, settings.shortlist)
+    return View.of() if settings is None else settings.view
 
 
 def load_model(source: PathLike, env: Any) -> PPO | DQN:

@@ -35,7 +35,7 @@ def scoring_view(view: View) -> View:
     """The same columns, with those that are the same in every row last, so that the network reads them once."""
     order = np.argsort(view.features.same_in_every_row, kind="stable")
     features = choose_features([view.features.names[column] for column in order])
-    return View(features.knowing(view.features.known), view.shortlist)
+    return View(features.knowing(view.features.known), view.shortlist, view.sort_rows)
 
 
 def new_network(weights: Weights, view: View, fleet: Fleet) -> ScoringNetwork:

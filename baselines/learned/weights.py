@@ -12,7 +12,7 @@ from wk_env.observation.observer import View
 from wk_env.support.errors import check_choice
 from wk_env.support.storage import Format, PathLike
 
-_FORMAT = Format("weights", 3)
+_FORMAT = Format("weights", 4)
 
 TIE = 1e-9
 """Scores this close to the best count as tied, and the first of them wins, so that summation order decides nothing."""
@@ -43,6 +43,8 @@ class Weights:
     shortlist: int | None = None
     single_precision: bool = False  # of a scoring network's arithmetic in compiled code
     known: tuple[KnownValues, ...] = ()  # what training learned about the values of context columns
+    sort_rows: bool = False
+    by_class: bool = False  # whether a perceptron scores the classes, whose least recently used server then moves
 
     @property
     def heads(self) -> int:
@@ -50,7 +52,7 @@ class Weights:
 
     @property
     def view(self) -> View:
-        return View.of(choose_features(self.features).knowing(self.known), self.shortlist)
+        return View.of(choose_features(self.features).knowing(self.known), self.shortlist, self.sort_rows)
 
     def __post_init__(self) -> None:
         check_choice("architecture", self.architecture, ("scoring", "tanh", "relu"))
@@ -74,7 +76,8 @@ class Weights:
             ]
         elif self.architecture != "scoring" and self.fleet is not None:
             rows, columns = self.view.shape(self.fleet)
-            expected = list(zip([rows * columns, *sizes[:-1]], [*sizes[:-1], rows], strict=True))
+            actions = self.fleet.num_classes if self.by_class else rows
+            expected = list(zip([rows * columns, *sizes[:-1]], [*sizes[:-1], actions], strict=True))
         else:
             expected = []
         shapes = [(layer.weight.shape, layer.bias.shape) for layer in self.layers]
@@ -88,6 +91,8 @@ class Weights:
             "architecture": self.architecture,
             "features": self.features,
             "shortlist": self.shortlist,
+            "sort_rows": self.sort_rows,
+            "by_class": self.by_class,
             "layers": len(self.layers),
             "fleet": self.fleet and str(self.fleet),
             "run_id": self.run_id,
@@ -121,4 +126,6 @@ class Weights:
                 shortlist=header["shortlist"] if header["version"] > 1 else None,
                 single_precision=header["version"] > 2 and bool(header["single_precision"]),
                 known=known,
+                sort_rows=header["version"] > 3 and bool(header["sort_rows"]),
+                by_class=header["version"] > 3 and bool(header["by_class"]),
             )

@@ -1,11 +1,12 @@
 """A batch of running episodes. It owns the arrays, and validates what goes into the compiled core."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from wk_env.envs import stepping
+from wk_env.envs.regret import Accounts, OnlineBound
 from wk_env.envs.rewards import reward_terms
 from wk_env.envs.stepping import PROGRESS, Batch, Rules
 from wk_env.observation.group import NO_REQUEST
@@ -47,6 +48,14 @@ class PlaySoFar(NamedTuple):
     context: Context = NO_CONTEXT  # of the whole instance, so only the rows of `requests` may be passed on
 
 
+class Meter(Protocol):
+    """What counts an environment's requests and logs its episodes, whoever steps it."""
+
+    def note_requests(self, count: int) -> None: ...
+
+    def note_episode(self, instance: Instance, schedule: np.ndarray) -> None: ...
+
+
 class Episodes:
     def __init__(
         self,
@@ -58,6 +67,7 @@ class Episodes:
         by_class: bool = False,
         skip_hits: bool = False,
         max_steps: int | None = None,
+        regret_of: OnlineBound | None = None,
     ) -> None:
         self.count = count
         self.base_fleet = base_fleet
@@ -71,6 +81,9 @@ class Episodes:
         self._openings: dict[int, State] = {}
         self._rules = Rules(fleet.server_weights, self.num_actions, by_class, skip_hits, max_steps or _NO_LIMIT)
         self._batch = self._allocate(1, 1)
+        self._accounts = None if regret_of is None else Accounts(regret_of, count)
+        self._regret_reward = np.zeros(1)
+        self.meter: Meter | None = None
 
     @property
     def times(self) -> np.ndarray:
@@ -107,15 +120,23 @@ class Episodes:
         rows = np.empty(self.row_shape, np.float32)
         positions = instance.start_positions(self.fleet)
         self._core(stepping.start)(self._batch, self._rules, int(episode), positions, instance.num_points, rows)
+        if self._accounts is not None:
+            self._accounts.open(episode, instance)
         return rows
 
     def step_one(self, action: Any) -> tuple[np.ndarray, float, bool]:
         """Step the first episode. Returns the observation, the reward and whether the episode has ended."""
         index = check_action(action, self.num_actions)
         rows = np.empty(self.row_shape, np.float32)
+        before = None if self.meter is None else self.times
         reward, ended, was_running = self._core(stepping.step_one)(self._batch, self._rules, index, rows)
         if not was_running:
             raise InputError("The episode has ended or has not begun. Call reset() before step().")
+        if self._accounts is not None:
+            self._accounts.charge(self._batch.servers, self._batch.progress, self._regret_reward)
+            reward = self._regret_reward.item()
+        if before is not None:
+            self._tell_meter(before, [0] if ended else [])
         return rows, reward, ended
 
     def step_all(self, actions: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -128,10 +149,15 @@ class Episodes:
         rows = np.empty((self.count, *self.row_shape), np.float32)
         rewards = np.zeros(self.count)
         ended = np.zeros(self.count, np.bool_)
+        before = None if self.meter is None else self.times
         step_all = self._core(stepping.step_all)
         rejected = step_all(self._batch, self._rules, actions.astype(np.int64), rows, rewards, ended)
         if rejected >= 0:
             check_action(int(actions[rejected]), self.num_actions)
+        if self._accounts is not None:
+            self._accounts.charge(self._batch.servers, self._batch.progress, rewards)
+        if before is not None:
+            self._tell_meter(before, np.flatnonzero(ended).tolist())
         return rows, rewards, ended
 
     def fast_forward(self, episode: int, run: Run, count: int) -> np.ndarray:
@@ -189,10 +215,13 @@ class Episodes:
         if len(schedule) < len(instance):
             return {"cost": check_schedule(instance.select(slice(len(schedule))), schedule, self.fleet).cost}
         cost = check_schedule(instance, schedule, self.fleet).cost
+        summary = {"cost": cost}
         optimum = self._optima[episode]
-        if optimum is None:
-            return {"cost": cost}
-        return {"cost": cost, "optimum": optimum, "competitive_ratio": competitive_ratio(cost, optimum)}
+        if optimum is not None:
+            summary |= {"optimum": optimum, "competitive_ratio": competitive_ratio(cost, optimum)}
+        if self._accounts is not None:
+            summary["regret"] = float(self._accounts.by_cause(episode).sum())
+        return summary
 
     def save(self, episode: int) -> SavedEpisode:
         """A copy of what has changed since the episode began. Points that have not yet appeared take no room."""
@@ -206,6 +235,8 @@ class Episodes:
     def restore(self, episode: int, saved: SavedEpisode) -> None:
         if saved.settings != self._settings():
             raise InputError("This snapshot is of an environment with another fleet, features, shortlist or actions.")
+        if self._accounts is not None:
+            self._accounts.bound.check_instance(saved.instance)
         dirty = slice(saved.points, int(self._batch.progress["points"][episode]))
         if self.instances.get(episode) is not saved.instance:
             self._load(episode, saved.instance, saved.optimum)
@@ -216,6 +247,15 @@ class Episodes:
         self._batch.observer.points[episode, dirty].view(np.uint8)[:] = 0
         for part, content in zip(self._changing_parts(episode, saved.time, saved.points), saved.contents, strict=True):
             part.data[:] = content
+        if self._accounts is not None:  # They follow from the schedule, so a snapshot need not hold them.
+            self._accounts.open(episode, saved.instance)
+            self._accounts.charge(self._batch.servers, self._batch.progress, np.zeros(self.count))
+
+    def _tell_meter(self, times_before: np.ndarray, ended: list[int]) -> None:
+        assert self.meter is not None
+        self.meter.note_requests(int((self._batch.progress["time"] - times_before).sum()))
+        for episode in ended:
+            self.meter.note_episode(self.instances[episode], self.schedule(episode))
 
     def _changing_parts(self, episode: int, time: int, points: int) -> list[np.ndarray]:
         """As bytes, which NumPy copies faster than records."""

@@ -118,7 +118,9 @@ class Shadow:
 def _view_for(policy: Policy) -> View:
     """The view that the policy declares, or the default one. A `view` of another type is its own affair."""
     declared = getattr(policy, "view", None)
-    return View.of(declared.features, declared.shortlist) if isinstance(declared, View) else View.of()
+    return (
+        View.of(declared.features, declared.shortlist, declared.sort_rows) if isinstance(declared, View) else View.of()
+    )
 
 
 @compiled_in_place

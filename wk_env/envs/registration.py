@@ -35,6 +35,29 @@ PRESETS: dict[str, dict[str, Any]] = {
     },
 }
 
+ONLINE_SOLVER = "baselines.solved.best_cost:best_online_cost"
+"""The entry point behind `optimum="online"` and `reward="regret"`."""
+
+SOLVED_TASKS = {
+    "WeightedKServer-Recency-v0": "recency",
+    "WeightedKServer-Loop-v0": "loop",
+    "WeightedKServer-Popularity-v0": "popularity",
+    "WeightedKServer-Tenants-v0": "tenants",
+    "WeightedKServer-TenantTiers-v0": "tenant-tiers",
+}
+TENANT_OF_REQUEST = ("request_tenant_bit_0", "request_tenant_bit_1")
+_OF_TENANTS = ("point_tenant_bit_0", "point_tenant_bit_1", "tenant_depth", *TENANT_OF_REQUEST)
+_LAW_STATES = {
+    "recency": ("stack_depth",),
+    "loop": ("stack_depth",),
+    "popularity": ("request_counts",),
+    "tenants": _OF_TENANTS,
+    "tenant-tiers": _OF_TENANTS,
+}
+for _id, _name in SOLVED_TASKS.items():
+    _features = ("cheapness", "parked", *_LAW_STATES[_name], "on_request", "request_clock")
+    PRESETS[_id] = {"workload": _name, "features": _features, "optimum": "online", "pool_size": None}
+
 
 def register_all() -> None:
     for env_id, arguments in PRESETS.items():

@@ -41,8 +41,8 @@ class WeightedKServerEnv(gym.Env[np.ndarray, Any]):
     One row of `feature_names` for each server shown, float32 in [0, 1], flattened unless `flatten=False`.
 
     ## Rewards
-    An episode's rewards sum to minus the competitive ratio (`"ratio"`), 1 minus the ratio (`"excess"`) or minus the
-    cost (`"cost"`).
+    An episode's rewards sum to minus the competitive ratio (`"ratio"`), 1 minus the ratio (`"excess"`), minus the
+    cost (`"cost"`) or, on a solved workload, minus the regret (`"regret"`), whose last `info` has `regret`.
 
     ## End
     The last request terminates the episode. The last `info` has `cost`, and `optimum` and `competitive_ratio` when
@@ -56,9 +56,12 @@ class WeightedKServerEnv(gym.Env[np.ndarray, Any]):
     - `augmentation`: see `Fleet.augment`; by default `"paper"`.
     - `reward`, `action`, `flatten`: see above.
     - `optimum`: the denominator, `"lower"`, `"upper"`, `"rounded"`, `"exact"` or a function of the instance.
+      `"rounded"` can change with the release of highspy. `"online"` is the bound on every online policy's expected
+      cost, with the augmented fleet.
     - `skip_hits`: make one step one miss.
     - `features`: names of columns or of groups, `FeatureGroup`s, or "all"; by default the columns `wk_env.FEATURES`.
     - `shortlist`: show at most so many servers of each class; by default all, so that a row's number is its server's.
+    - `sort_rows`: sort each class's rows by their columns, which helps a network that is not shared between rows.
     - `estimator`: the entry point that computes the named denominators; by default that of `WeightedKServer-v0`.
     - `render_mode`: `"ansi"` or `"rgb_array"`.
     """
@@ -80,6 +83,7 @@ class WeightedKServerEnv(gym.Env[np.ndarray, Any]):
         pool_size: int | None = 64,
         features: FeatureChoice = None,
         shortlist: int | None = None,
+        sort_rows: bool = False,
         estimator: str | None = None,
         render_mode: str | None = None,
     ) -> None:
@@ -100,6 +104,7 @@ class WeightedKServerEnv(gym.Env[np.ndarray, Any]):
             pool_size=pool_size,
             features=features,
             shortlist=shortlist,
+            sort_rows=sort_rows,
             estimator=estimator,
         )
         self._steps_left = math.inf

@@ -29,6 +29,11 @@ class AgentSettings(NamedTuple):
     shortlist: int | None
     action: str
     skip_hits: bool
+    sort_rows: bool = False
+
+    @property
+    def view(self) -> View:
+        return View.of(self.features, self.shortlist, self.sort_rows)
 
 
 def observation_space(setup: Setup, fleet: Fleet, *, flatten: bool) -> spaces.Box:
@@ -36,9 +41,8 @@ def observation_space(setup: Setup, fleet: Fleet, *, flatten: bool) -> spaces.Bo
     rows, columns = view.shape(fleet)
     space = spaces.Box(0.0, 1.0, (rows * columns,) if flatten else (rows, columns), np.float32)
     # A plain dictionary on a plain Box, so that a saved model refers to no class of ours.
-    settings = AgentSettings(
-        view.features.names, view.shortlist, "class" if setup.by_class else "server", setup.skip_hits
-    )
+    action = "class" if setup.by_class else "server"
+    settings = AgentSettings(view.features.names, view.shortlist, action, setup.skip_hits, view.sort_rows)
     setattr(space, _ATTRIBUTE, settings._asdict())
     return space
 
@@ -46,13 +50,11 @@ def observation_space(setup: Setup, fleet: Fleet, *, flatten: bool) -> spaces.Bo
 def settings_of(space: spaces.Space) -> AgentSettings | None:
     """None for a space from the first release, or one that a wrapper has made."""
     stored = getattr(space, _ATTRIBUTE, None)
-    return None if stored is None else AgentSettings(**{name: stored[name] for name in AgentSettings._fields})
+    return None if stored is None else AgentSettings(**stored)
 
 
 def setup_in(space: spaces.Space) -> Setup | None:
     """The same as a `Setup`. The space does not say what the reward is, so it is taken to depend on the future."""
     if (settings := settings_of(space)) is None:
         return None
-    return Setup(
-        View.of(settings.features, settings.shortlist), settings.action == "class", settings.skip_hits, "ratio"
-    )
+    return Setup(settings.view, settings.action == "class", settings.skip_hits, "ratio")

@@ -9,7 +9,7 @@ import numpy as np
 from gymnasium import spaces
 
 from wk_env.envs.episodes import Episodes, PlaySoFar
-from wk_env.envs.rewards import Denominator, find_denominator
+from wk_env.envs.rewards import Denominator, find_denominator, find_online_bound
 from wk_env.envs.spaces import Setup, observation_space
 from wk_env.observation.features import FeatureChoice
 from wk_env.observation.observer import View
@@ -17,7 +17,7 @@ from wk_env.problem.fleet import Augmentation, Fleet
 from wk_env.problem.instance import Instance
 from wk_env.support.errors import InputError, check_choice, check_integer
 from wk_env.support.storage import PathLike
-from wk_env.workloads import DEFAULT_FLEET, Workload, make_workload
+from wk_env.workloads import DEFAULT_FLEET, Solved, Workload, make_workload
 
 Instances = Instance | PathLike | Sequence[Instance | PathLike]
 """One or several, each as an object or as the file that `Instance.save` wrote."""
@@ -38,6 +38,7 @@ class TaskArguments(TypedDict, total=False):
     pool_size: int | None
     features: FeatureChoice
     shortlist: int | None
+    sort_rows: bool
     estimator: str | None
 
 
@@ -61,30 +62,35 @@ class Task:
         pool_size: int | None = 64,
         features: FeatureChoice = None,
         shortlist: int | None = None,
+        sort_rows: bool = False,
         estimator: str | None = None,
     ) -> None:
         check_choice("action space", action, ("server", "class"))
         self.reward = reward
-        self._denominator = find_denominator(reward, optimum, estimator)
         self._optima: dict[int, float | None] = {}
         self._pool: dict[int, Instance] = {}
+        self._workload = make_workload("zipf" if workload is None else workload)
         if instance is None:
-            self._workload = make_workload("zipf" if workload is None else workload)
             self._base_fleet = Fleet.parse(fleet if fleet is not None else self._workload.own_fleet or DEFAULT_FLEET)
             self._pool_size = None if pool_size is None else check_integer("pool_size", pool_size)
         else:
-            if workload is not None:
+            if workload is not None and not isinstance(self._workload, Solved):  # That one gives the instances' law.
                 raise InputError("Give `instance` or `workload`, not both.")
             given = instance if isinstance(instance, Sequence) and not isinstance(instance, str) else [instance]
             instances = list(map(_as_instance, given))
             if not instances:
                 raise InputError("`instance` must be a wk_env.Instance or a non-empty list of them.")
             self._base_fleet = instances[0].fleet if fleet is None else Fleet.parse(fleet)
-            self._pool = dict(enumerate(map(self._checked, instances)))
+            self._pool = dict(enumerate(instances))
             self._pool_size = len(instances)
 
         augmented = self._base_fleet.augment(augmentation)
-        self.setup = Setup(View.of(features, shortlist), action == "class", bool(skip_hits), reward)
+        source = None if workload is None and instance is not None else self._workload
+        self._bound = find_online_bound(reward, optimum, source, self._base_fleet, augmentation)
+        self._denominator = find_denominator(reward, optimum, estimator, self._bound)
+        for given in self._pool.values():
+            self._checked(given)
+        self.setup = Setup(View.of(features, shortlist, sort_rows), action == "class", bool(skip_hits), reward)
         is_limited = max_episode_steps not in (None, -1)  # as for gym.make
         self.max_steps = check_integer("max_episode_steps", max_episode_steps) if is_limited else None
         self.episodes = Episodes(
@@ -95,6 +101,7 @@ class Task:
             by_class=self.setup.by_class,
             skip_hits=self.setup.skip_hits,
             max_steps=self.max_steps,
+            regret_of=self._bound if reward == "regret" else None,
         )
         self.observation_space = observation_space(self.setup, augmented, flatten=flatten)
         self.shape = self.observation_space.shape
@@ -140,6 +147,8 @@ class Task:
     def _checked(self, instance: Instance) -> Instance:
         if instance.fleet != self._base_fleet:
             raise InputError(f"{instance} does not have this environment's fleet, {self._base_fleet}.")
+        if self._bound is not None:
+            self._bound.check_instance(instance)
         return instance
 
 

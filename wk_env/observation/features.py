@@ -11,7 +11,7 @@ import numpy as np
 
 from wk_env.observation import assembly
 from wk_env.observation.group import FeatureGroup, Fields, context_inputs_of
-from wk_env.observation.groups import BUILT_IN, DEFAULT, is_built_in, prediction, reuse_by
+from wk_env.observation.groups import BUILT_IN, BY_NAME_ONLY, DEFAULT, is_built_in, prediction, reuse_by
 from wk_env.observation.known_values import KnownValues
 from wk_env.observation.user_groups import check_compiles, load_feature_group
 from wk_env.problem.context import PREDICTION
@@ -30,7 +30,7 @@ _OWN_FIELDS: dict[str, Fields] = {
     "server": {"cheapness": "f4"},
     "fleet": {"unused": "u8"},  # A record cannot be empty.
 }
-_groups = {group.name: group for group in (*BUILT_IN, prediction.GROUP)}
+_groups = {group.name: group for group in (*BUILT_IN, *BY_NAME_ONLY)}
 
 
 def register_features(group: FeatureGroup) -> FeatureGroup:

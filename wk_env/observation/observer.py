@@ -5,7 +5,7 @@ recorded, `present` gives the groups its context.
 """
 
 import functools
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -23,6 +23,7 @@ from wk_env.observation.shortlist import (
     new_shortlist,
     note_service,
     rows_by_class,
+    sort_rows,
 )
 from wk_env.problem.dynamics import NOBODY, Board
 from wk_env.problem.fleet import Fleet
@@ -35,17 +36,20 @@ _begin_shortlist = with_fixed_types(begin_shortlist)
 
 @dataclass(frozen=True)
 class View:
-    """What an observation shows: which columns, and at most how many servers of each class."""
+    """What an observation shows: which columns, at most how many servers of each class, and in what order."""
 
     features: Features
     """The columns. `features.names` lists them."""
     shortlist: int | None
     """The most servers of a class that are shown, or None for all."""
+    sort_rows: bool = False
+    """Whether each class's rows are sorted by their first column, then by their second, and so on."""
 
     @classmethod
-    def of(cls, features: FeatureChoice = None, shortlist: int | None = None) -> "View":
-        """The view of an environment that has these arguments `features` and `shortlist`."""
-        return cls(choose_features(features), None if shortlist is None else check_integer("shortlist", shortlist))
+    def of(cls, features: FeatureChoice = None, shortlist: int | None = None, sort_rows: bool = False) -> "View":
+        """The view of an environment that has these arguments `features`, `shortlist` and `sort_rows`."""
+        most = None if shortlist is None else check_integer("shortlist", shortlist)
+        return cls(choose_features(features), most, bool(sort_rows))
 
     def shape(self, fleet: Fleet) -> tuple[int, int]:
         """The rows and the columns of an observation of `fleet`."""
@@ -58,7 +62,7 @@ class View:
 
 def untrained(view: View) -> View:
     """The same columns and rows, with nothing known of any context."""
-    return View(view.features.knowing(()), view.shortlist)
+    return replace(view, features=view.features.knowing(()))
 
 
 class Observer(NamedTuple):
@@ -83,7 +87,7 @@ def new_observer(view: View, fleet: Fleet, num_points: int, count: int = 1) -> O
         episodes=np.zeros(count, layout.episode),
         servers=servers,
         fleet=constants,
-        shortlists=new_shortlist(fleet, view.shortlist, (count,)),
+        shortlists=new_shortlist(fleet, view.shortlist, (count,), is_sorted=view.sort_rows),
         picked=features.picked,
         scratch=np.zeros(features.full_width, np.float32),
     )
@@ -139,6 +143,8 @@ def observe(observer: Observer, episode: int, board: Board, request: int, rows: 
         for server in shortlist.shown:
             prefetch(history.points, board.position[np.uint32(server)])
     describe_servers(history, shortlist.shown, board.position, as_int(request), observer.picked, observer.scratch, rows)
+    if shortlist.classes[0].is_sorted:
+        sort_rows(shortlist, rows)
 
 
 @inlined

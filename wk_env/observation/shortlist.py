@@ -18,7 +18,7 @@ import numpy as np
 
 from wk_env.problem.dynamics import NOBODY, PARKED
 from wk_env.problem.fleet import Fleet
-from wk_env.support.compiled import as_int, compiled_in_place, inlined
+from wk_env.support.compiled import as_int, compiled_in_place, inlined, subroutine
 
 _MOVES_KEPT = 4
 _LONG_LIST = 16
@@ -30,6 +30,7 @@ _CLASS = np.dtype(
     [
         *((name, "i8") for name in ("first", "count", "rows", "stride")),
         ("last_moved", "i8", _MOVES_KEPT),  # latest first
+        ("is_sorted", "?"),
     ],
     align=True,
 )
@@ -47,7 +48,7 @@ def rows_by_class(fleet: Fleet, size: int | None) -> tuple[int, ...]:
     return fleet.counts if size is None else tuple(min(count, size) for count in fleet.counts)
 
 
-def new_shortlist(fleet: Fleet, size: int | None, batch: tuple[int, ...] = ()) -> Shortlist:
+def new_shortlist(fleet: Fleet, size: int | None, batch: tuple[int, ...] = (), *, is_sorted: bool = False) -> Shortlist:
     """`begin_shortlist` makes it ready for an episode."""
     rows = rows_by_class(fleet, size)
     links = np.zeros((*batch, fleet.num_servers + len(rows)), _LINK)
@@ -56,6 +57,7 @@ def new_shortlist(fleet: Fleet, size: int | None, batch: tuple[int, ...] = ()) -
     classes["first"] = fleet.class_starts[:-1]
     classes["count"] = fleet.counts
     classes["rows"] = rows
+    classes["is_sorted"] = is_sorted
     classes["stride"] = [_golden_stride(count) for count in fleet.counts]
     shown = np.concatenate([first + np.arange(count) for first, count in zip(fleet.class_starts, rows, strict=False)])
     return Shortlist(links, classes, np.tile(shown.astype(np.int32), (*batch, 1)))
@@ -136,6 +138,31 @@ def choose_in_class(shortlist: Shortlist, j: int, holder: int, visits: int, show
         filled = _list(links, shown, filled, own.first + hand)
     for server in shown:
         links[np.uint32(server)].is_listed = False
+
+
+@subroutine
+def sort_rows(shortlist: Shortlist, rows: np.ndarray) -> None:
+    """Sort each class's rows, and `shown` with them. The latest order is nearly right, so insertion is quick."""
+    shown = shortlist.shown
+    first = 0
+    for own in shortlist.classes:
+        for unsorted in range(first + 1, first + own.rows):
+            row = unsorted
+            while row > first and _comes_before(rows[row], shown[row], rows[row - 1], shown[row - 1]):
+                shown[row], shown[row - 1] = shown[row - 1], shown[row]
+                for column in range(rows.shape[1]):
+                    rows[row, column], rows[row - 1, column] = rows[row - 1, column], rows[row, column]
+                row -= 1
+        first += own.rows
+
+
+@inlined
+def _comes_before(row: np.ndarray, server: int, other_row: np.ndarray, other_server: int) -> bool:
+    """Equal rows go by their servers, so the order does not depend on which earlier requests were observed."""
+    for column in range(len(row)):
+        if row[column] != other_row[column]:
+            return row[column] < other_row[column]
+    return server < other_server
 
 
 @inlined

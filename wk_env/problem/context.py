@@ -15,6 +15,7 @@ from wk_env.problem.ids import check_ordered, is_missing, unpacked
 from wk_env.support.errors import InputError
 
 PREDICTION = "prediction"
+TENANT = "tenant"
 _NEVER = -1  # as libCacheSim's traces, and many tools since, write it
 _EXACT_IN_FLOAT = 2**53
 

@@ -7,10 +7,13 @@ from wk_env.support.errors import InputError
 from wk_env.workloads.base import DEFAULT_FLEET, Workload
 from wk_env.workloads.broad import Broad
 from wk_env.workloads.hard import GapAugmented, GapRecursive, GapTwoClass, VertexCover
+from wk_env.workloads.laws import Law, Tenant
 from wk_env.workloads.lifetimes import Lifetimes
 from wk_env.workloads.mixtures import Assorted, Mixed
 from wk_env.workloads.programs import Delayed, NestedLoops, Programs
+from wk_env.workloads.solved import Solved, Stacks, Urn
 from wk_env.workloads.synthetic import Bursts, Crowd, Cyclic, Drift, Habits, Markov, Revisit, Scan, Uniform, Zipf
+from wk_env.workloads.tasks import Loop, Popularity, Recency, Tenants, TenantTiers
 from wk_env.workloads.varied import Varied
 from wk_env.workloads.windows import TraceWindows
 
@@ -27,6 +30,7 @@ __all__ = [
     "GapRecursive",
     "GapTwoClass",
     "Habits",
+    "Law",
     "Lifetimes",
     "Markov",
     "Mixed",
@@ -34,8 +38,12 @@ __all__ = [
     "Programs",
     "Revisit",
     "Scan",
+    "Solved",
+    "Stacks",
+    "Tenant",
     "TraceWindows",
     "Uniform",
+    "Urn",
     "Varied",
     "VertexCover",
     "Workload",
@@ -66,6 +74,13 @@ _BY_NAME: dict[str, Any] = {
     "gap-two-class": GapTwoClass,
     "gap-recursive": GapRecursive,
     "gap-augmented": GapAugmented,
+    "urn": Urn,
+    "stacks": Stacks,
+    "recency": Recency,
+    "loop": Loop,
+    "popularity": Popularity,
+    "tenants": Tenants,
+    "tenant-tiers": TenantTiers,
 }
 
 

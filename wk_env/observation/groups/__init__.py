@@ -1,9 +1,11 @@
-"""The built-in feature groups. A new one is a file here and a line in `BUILT_IN`."""
+"""The built-in feature groups. A new one is a file here and a line in `BY_NAME_ONLY`."""
 
 from wk_env.observation.group import FeatureGroup
 from wk_env.observation.groups import (
     episode,
     gaps,
+    identities,
+    law_state,
     loops,
     payback,
     place,
@@ -35,10 +37,12 @@ BUILT_IN = (
     worth.OF_SERVER,
     worth.OF_REQUEST,
 )
-"""What "all" shows: every group that needs no context."""
+"""What "all" shows. Released programs depend on it, so it does not grow."""
+
+BY_NAME_ONLY = (prediction.GROUP, *law_state.GROUPS, *identities.GROUPS)
 
 
 def is_built_in(group: FeatureGroup) -> bool:
     """Whether it is ours, those that read context included."""
     column = reuse_by.column_in(group.name)
-    return group in (reuse_by.groups_for(column) if column else (*BUILT_IN, prediction.GROUP))
+    return group in (reuse_by.groups_for(column) if column else (*BUILT_IN, *BY_NAME_ONLY))
