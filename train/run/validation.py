@@ -9,7 +9,17 @@ import baselines
 from train.data.scenarios import Scenario
 from wk_env import Policy, Run, UnsupportedError, rollout
 
-_BASELINES = ("primal-dual", "light-lru", "greedy-dual", "ski-rental", "arc", "hazard", "tiered")
+_BASELINES = (
+    "primal-dual",
+    "light-lru",
+    "greedy-dual",
+    "ski-rental",
+    "arc",
+    "hazard",
+    "tiered",
+    "pin-lfu",
+    "pin-lfu-decayed",
+)
 
 
 class Validator:
