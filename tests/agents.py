@@ -134,14 +134,14 @@ AGENTS = {"hashing": hashing, "remembering": Remembering, "masked": masked}
 
 
 def stepped_cost(agent, env, seed=0):
-    """Of the first member, if all get the same seed."""
+    """Of the first member."""
     if hasattr(agent, "reset"):
         agent.reset(seed)
     if isinstance(env, VecEnv):
-        env.unwrapped._seeds = [seed] * env.num_envs
+        env.seed(seed)
         observation = env.reset()
     else:
-        observation, _ = env.reset(seed=[seed] * env.num_envs if is_vector(env) else seed)
+        observation, _ = env.reset(seed=seed)
     while True:
         observation, _, ended, *_, info = env.step(agent(observation))
         if np.ravel(ended)[0]:

@@ -8,8 +8,9 @@ from typing import Any
 from baselines.common.weight_rounding import RoundedWeights
 from baselines.learned.inference import LearnedPolicy
 from baselines.learned.run_folder import PRETRAINED
-from baselines.making.agents import is_model, policy_of_agent, policy_of_model
+from baselines.making.agents import BuiltAfresh, agent_and_env, is_builder, policy_of_agent, refuse_sampling
 from baselines.making.catalogue import POLICIES, built_in, first_prefix, learned, without_prefixes
+from baselines.making.models import is_model, policy_of_model
 from baselines.making.user_code import load_user_object
 from baselines.online.guard import GuardedPolicy
 from wk_env import Policy
@@ -18,7 +19,9 @@ from wk_env.support.errors import InputError, check_choice, check_integer
 from wk_env.support.user_code import is_user_code
 
 
-def make(policy: str | os.PathLike[str] | Any, *, shortlist: int | None = None, env: Any = None) -> Policy:
+def make(
+    policy: str | os.PathLike[str] | Any, *, shortlist: int | None = None, env: Any = None, deterministic: bool = True
+) -> Policy:
     """Build a policy.
 
     Args:
@@ -26,15 +29,24 @@ def make(policy: str | os.PathLike[str] | Any, *, shortlist: int | None = None, 
             `module:Name`. Such a name may start with "guard:" or "guard@FALLBACK:" for a `Guard`, or with "pow2:" to
             show the policy weights that are rounded to powers of two. Or a Stable-Baselines3 model, or, with `env`, an
             agent: any function from an observation to an action. An agent with a memory has a method `reset()` or
-            `reset(seed)`, which is called before each episode. A `Policy` is returned as it is.
+            `reset(seed)`, which is called before each episode. Or a pair of an agent and its environment, or a function
+            without arguments that builds such a pair afresh for each episode. A `Policy` is returned as it is.
         shortlist: show a scoring network at most so many servers of each class, whatever it was trained with.
         env: the environment that an agent or a model acts in, with all its wrappers. A model's own is the default.
+        deterministic: if False, a model's actions are sampled, by the seed of `rollout`, and are not its greedy ones.
 
     Returns:
         The policy. That of an agent or a model costs what stepping it in `env` does.
     """
+    if isinstance(policy, tuple) and env is None:
+        policy, env = agent_and_env(policy)
+    built: Policy
     if is_model(policy):
-        built = policy_of_model(policy, env)
+        built = policy_of_model(policy, env, deterministic=deterministic)
+    elif env is None and is_builder(policy):
+        built = BuiltAfresh(policy, samples=not deterministic)  # type: ignore[arg-type]
+    elif not deterministic:
+        refuse_sampling(policy)
     elif env is not None:
         built = policy_of_agent(policy, env)
     else:
@@ -87,4 +99,6 @@ def _build(policy: str | os.PathLike[str] | Any) -> Policy:
 
 
 def _from_object(candidate: Any, name: str) -> Policy:
-    return policy_of_model(candidate) if is_model(candidate) else check_policy(candidate, name)
+    if is_model(candidate) or isinstance(candidate, tuple):
+        return make(candidate)
+    return check_policy(candidate, name)

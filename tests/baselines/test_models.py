@@ -9,14 +9,18 @@ import pytest
 import torch
 from sb3_contrib import ARS, QRDQN, TRPO, MaskablePPO, RecurrentPPO
 from stable_baselines3 import A2C, DQN, PPO
+from stable_baselines3.common.env_util import make_vec_env
+from stable_baselines3.common.utils import set_random_seed
 from stable_baselines3.common.vec_env import DummyVecEnv, SubprocVecEnv, VecFrameStack, VecNormalize
 
 import baselines
 from baselines.learned.network import ServerScoringPolicy
 from tests.agents import WRAPPERS, VecRolling
 from wk_env import InputError, make_workload, rollout
+from wk_env.envs.rollouts import step_through
+from wk_env.problem.policy import is_deterministic
 
-pytestmark = pytest.mark.filterwarnings("ignore:This model has no environment")
+pytestmark = pytest.mark.filterwarnings("ignore:This model has no environment", "ignore:This model no longer shows")
 
 INSTANCE = make_workload("revisit:length=50,points=12").instance("2@10,3@1")
 
@@ -35,11 +39,11 @@ def scrambled(model):
     return model
 
 
-def stepped_cost(model, env):
+def stepped_cost(model, env, deterministic=True):
     observation, memory, ended = env.reset(), None, [False]
     while not ended[0]:
         masks = {"action_masks": np.array(env.env_method("action_masks"))} if isinstance(model, MaskablePPO) else {}
-        action, memory = model.predict(observation, memory, deterministic=True, **masks)
+        action, memory = model.predict(observation, memory, deterministic=deterministic, **masks)
         observation, _, ended, infos = env.step(action)
     return infos[0]["cost"]
 
@@ -85,15 +89,65 @@ def test_normalised_models(algorithm, network, options, tmp_path):
     assert cost(model) == expected != stepped_cost(model, env.venv)
     model.save(tmp_path / "model")
     env.save(tmp_path / "normaliser")
-    for loaded in (algorithm.load(tmp_path / "model"), algorithm.load(tmp_path / "model", make_env())):
-        with pytest.raises(InputError, match=r"VecNormalize.*env=env"):
-            baselines.make(loaded)
-        assert cost(loaded, env=VecNormalize.load(tmp_path / "normaliser", make_env())) == expected
+    with pytest.raises(InputError, match=r"VecNormalize.*env=env"):
+        baselines.make(algorithm.load(tmp_path / "model"))
+    loaded = algorithm.load(tmp_path / "model", make_env())
+    with pytest.warns(UserWarning, match=r"VecNormalize.*env=env"):
+        baselines.make(loaded)
+    assert cost(loaded, env=VecNormalize.load(tmp_path / "normaliser", make_env())) == expected
 
     rewards_only = VecNormalize(make_env(), norm_obs=False)
     model = scrambled(algorithm(network, rewards_only, seed=0, **copy.deepcopy(options)).learn(30))
     model.save(tmp_path / "model")
     assert cost(model) == cost(algorithm.load(tmp_path / "model")) == stepped_cost(model, rewards_only)
+    assert cost(algorithm.load(tmp_path / "model", make_env())) == cost(model)
+
+
+def test_a_reloaded_dqn_costs_what_it_did(tmp_path):
+    model = scrambled(DQN("MlpPolicy", make_env(), buffer_size=50, seed=0, **SMALL).learn(20))
+    model.save(tmp_path / "model")
+    assert cost(DQN.load(tmp_path / "model", env=make_env())) == cost(model) == stepped_cost(model, make_env())
+
+
+@pytest.mark.parametrize("algorithm", [PPO, MaskablePPO, RecurrentPPO, DQN])
+def test_sampled_actions_follow_the_seed_and_leave_the_global_generators_alone(algorithm):
+    network, options = ALGORITHMS[algorithm]
+    model = algorithm(network, make_env(), **copy.deepcopy(options))
+    model.exploration_rate = 0.5
+    policy = baselines.make(model, deterministic=False)
+    set_random_seed(0)
+    first, again, other = (rollout(policy, INSTANCE, seed=seed) for seed in (1, 1, 2))
+    drawn = torch.rand(1).item(), np.random.rand()  # noqa: NPY002
+    set_random_seed(0)
+    assert drawn == (torch.rand(1).item(), np.random.rand())  # noqa: NPY002
+    assert first.servers.tolist() == again.servers.tolist() != other.servers.tolist()
+    assert step_through(copy.deepcopy(policy), INSTANCE, INSTANCE.fleet, 1).tolist() == first.servers.tolist()
+    assert not is_deterministic(policy)
+    model.set_random_seed(1)
+    assert first.cost == stepped_cost(model, make_env(), deterministic=False)
+
+
+def test_only_a_model_is_sampled():
+    model = A2C(ServerScoringPolicy, make_env())
+    assert len({rollout(baselines.make(model, deterministic=False), INSTANCE, seed=seed).cost for seed in range(3)}) > 1
+    with pytest.raises(InputError, match="samples the actions of a Stable-Baselines3 model"):
+        baselines.make("lru", deterministic=False)
+
+
+@pytest.mark.parametrize("normalised", [False, True])
+def test_evaluating_a_model_solves_nothing_and_does_not_disturb_its_training(normalised):
+    def trained(is_evaluated):
+        solved = []
+        options = {"workload": "zipf:length=20", "fleet": INSTANCE.fleet, "augmentation": 1, "pool_size": 1}
+        options["optimum"] = lambda instance: solved.append(instance) or 9
+        env = make_vec_env("WeightedKServer-v0", 2, seed=0, env_kwargs=options)
+        model = A2C("MlpPolicy", VecNormalize(env) if normalised else env, seed=0, **copy.deepcopy(SMALL)).learn(30)
+        if is_evaluated:
+            cost(model)
+        assert INSTANCE not in solved
+        return model.learn(30, reset_num_timesteps=False).policy.parameters_to_vector()
+
+    np.testing.assert_equal(trained(True), trained(False))
 
 
 def wrapped(name):

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from stable_baselines3.common.vec_env import DummyVecEnv
 
 import baselines
-from tests.agents import Turning, outcome, stepped_cost
+from tests.agents import VECTORS, Halving, Turning, outcome, stepped_cost
 from tests.cases import instances
 from wk_env import InputError, Instance, PolicyAgent, StepInfo, WeightedKServerEnv, make_workload, rollout
 from wk_env.sb3 import WeightedKServerVecEnv
@@ -86,9 +86,10 @@ def test_each_member_of_a_vector_has_its_own_policy(form):
     }[form]()
     agent = PolicyAgent(baselines.make("marking"), env, seed=3)
     costs = set()
+    observation = None
     env.reset()
     for _ in range(300):
-        _, _, ended, *_, info = env.step(agent())
+        observation, _, ended, *_, info = env.step(agent(observation))
         costs |= {info["cost"][i] if isinstance(info, dict) else info[i]["cost"] for i in np.flatnonzero(ended)}
     assert costs == {rollout(baselines.make("marking"), each, seed=3).cost for each in POOL}
 
@@ -104,6 +105,35 @@ def test_it_follows_a_restored_snapshot():
         env.restore(saved)
         infos = [env.step(agent())[-1] for _ in range(30)]
         assert infos[-1]["cost"] == rollout(baselines.make("marking"), POOL[0]).cost
+
+
+@pytest.mark.parametrize("wrap", [lambda env: env, Halving, gym.wrappers.NormalizeObservation])
+@pytest.mark.parametrize("steps", [0, 5, 40])
+def test_an_observation_of_another_environment_is_refused(wrap, steps):
+    env = wrap(make_env())
+    agent = PolicyAgent(baselines.make("lru"), env)
+    observation, _ = env.reset()
+    for _ in range(steps):
+        observation, *_ = env.step(agent(observation))
+    with pytest.raises(InputError, match="not that of the environment"):
+        stepped_cost(agent, wrap(make_env(POOL[1])))
+
+
+@pytest.mark.parametrize("vector", ["single", "sync", "dummy"])
+def test_one_foreign_observation_is_enough_where_no_wrapper_changes_it(vector):
+    env, other = (VECTORS[vector](make_env) for _ in range(2))
+    agent = PolicyAgent(baselines.make("lru"), env)
+    env.reset()
+    other.reset()
+    with pytest.raises(InputError, match="not that of the environment"):
+        agent(other.step(agent())[0])
+
+
+def test_observations_may_come_through_further_wrappers():
+    env = make_env()
+    agent = PolicyAgent(baselines.make("lru"), env)
+    for outer in (gym.wrappers.FrameStackObservation(env, 2), gym.wrappers.NormalizeObservation(env)):
+        assert stepped_cost(agent, outer) == rollout(baselines.make("lru"), POOL[0]).cost
 
 
 def test_an_environment_that_does_not_follow_is_refused():

@@ -7,7 +7,9 @@ from gymnasium.envs.registration import EnvSpec
 from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env import VecMonitor
 
-from wk_env import Fleet, InputError, Instance, StepInfo
+import baselines
+from tests.agents import stepped_cost
+from wk_env import Fleet, InputError, Instance, PolicyAgent, StepInfo, rollout
 from wk_env.sb3 import WeightedKServerVecEnv
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*is set to None")  # Minari would like an author and a link.
@@ -71,6 +73,19 @@ def test_a_data_set_of_saved_instances_is_recovered(by_number, tmp_path, monkeyp
     env = data.recover_environment()
     env.reset(options=stored["options"])
     assert env.unwrapped.instance == INSTANCE
+
+
+def test_minaris_expert_is_refused_and_not_scored_on_nonsense(tmp_path, monkeypatch):
+    minari = pytest.importorskip("minari")
+    monkeypatch.setenv("MINARI_DATASETS_PATH", str(tmp_path))
+    collector = minari.DataCollector(gym.make(ID, workload="zipf:length=200", pool_size=1, reward="cost"))
+    agent = PolicyAgent(baselines.make("light-lru"), collector)
+    rollout(baselines.make(lambda observation: 0, env=collector), INSTANCE.with_fleet("2@10,2@1"), "paper")
+    assert stepped_cost(agent, collector) == 128
+    assert collector.create_dataset("played-v0").total_episodes == 1  # The rollout was not recorded.
+    stepped_cost(agent, collector)
+    with pytest.raises(InputError, match="ref_max_score"):
+        collector.create_dataset("expert-v0", expert_policy=agent, num_episodes_average_score=1)
 
 
 @pytest.mark.parametrize(("choice", "cause"), [(1, "pool_size is 1"), (-1, "at least 0"), ("no.npz", "no.npz")])

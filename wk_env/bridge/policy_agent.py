@@ -1,12 +1,13 @@
 """A policy as an agent in one of our environments."""
 
-from typing import Any
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 import gymnasium as gym
 import numpy as np
 
 from wk_env.envs.episodes import PlaySoFar
-from wk_env.envs.layers import core_of, layers_of
+from wk_env.envs.layers import core_of, keeps_rows, layers_of
 from wk_env.envs.live import Shadow
 from wk_env.problem.dynamics import NOBODY
 from wk_env.problem.policy import Policy, check_policy, private_copy
@@ -27,15 +28,21 @@ class PolicyAgent:
 
     Raises:
         UnsupportedError: when called, if no action of the environment moves the server that the policy chose.
-        InputError: when called, if the environment has not done what the policy chose earlier in the episode.
+        InputError: when called, if the environment has not done what the policy chose earlier in the episode, or if
+            the observation is that of another environment.
     """
 
     def __init__(self, policy: Policy, env: Any, seed: int = 0) -> None:
         self.seed = check_integer("The seed", seed, 0)
         self._is_vector = not isinstance(env, gym.Env)
         self._followers: list[_Follower] = []
-        for *_, innermost in layers_of(env):
+        self._innermost: list[Any] = []
+        self._sees_plain_rows = True
+        self._latest: _Call | None = None
+        for *wrappers, innermost in layers_of(env):
             core_of(innermost)  # Refuse now what is not ours.
+            self._innermost.append(innermost)
+            self._sees_plain_rows &= all(map(keeps_rows, wrappers))
             for index in range(getattr(innermost, "num_envs", 1)):
                 own = private_copy(check_policy(policy))
                 if own is policy and self._followers:
@@ -45,9 +52,55 @@ class PolicyAgent:
                 self._followers.append(_Follower(own, innermost, index))
 
     def __call__(self, observation: Any = None) -> Any:
-        """The action to take now, or an array with one for each environment. The observation is not needed."""
-        actions = [follower.action(self.seed) for follower in self._followers]
+        """The action to take now, or an array with one for each environment.
+
+        Args:
+            observation: is not needed. If it is given, it is checked to come from this agent's own environment.
+        """
+        plays = [follower.play_so_far() for follower in self._followers]
+        if observation is not None:
+            self._check_own(observation, plays)
+        actions = [follower.action(play, self.seed) for follower, play in zip(self._followers, plays, strict=True)]
         return np.array(actions, np.int64) if self._is_vector else actions[0]
+
+    def _check_own(self, observation: Any, plays: list[PlaySoFar]) -> None:
+        """Wrappers may change an observation in any way, but none gives a new one without a step."""
+        call = _Call([(play.opening, len(play.servers)) for play in plays], _values_of(observation))
+        earlier = self._latest
+        self._latest = call
+        is_foreign = earlier is not None and earlier.moments == call.moments and _differ(earlier.values, call.values)
+        if self._sees_plain_rows and not is_foreign:
+            own = _values_of([env._rows for env in self._innermost])
+            # One that is not like ours has come through wrappers around the environment that this agent was given.
+            is_like_ours = call.values.size == own.size and call.values.min() >= 0 and call.values.max() == own.max()
+            is_foreign = is_like_ours and _differ(own, call.values)
+        if is_foreign:
+            raise InputError(
+                "This observation is not that of the environment which the PolicyAgent was made for, and it can act in "
+                "no other. Make one for each environment, with all its wrappers. For Minari, give ref_max_score "
+                "instead of expert_policy."
+            )
+
+
+class _Call(NamedTuple):
+    moments: list[tuple[object, int]]  # each member's episode, and the requests served
+    values: np.ndarray  # of the observation
+
+
+def _values_of(observation: Any) -> np.ndarray:
+    """All its numbers in a new flat array."""
+    if isinstance(observation, Mapping):
+        observation = list(observation.values())
+    if isinstance(observation, list | tuple):
+        return np.concatenate([np.empty(0, np.float32), *map(_values_of, observation)])
+    try:
+        return np.array(observation, np.float32).ravel()
+    except (TypeError, ValueError, RuntimeError):  # Text, or a tensor on another device, tells nothing.
+        return np.empty(0, np.float32)
+
+
+def _differ(first: np.ndarray, second: np.ndarray) -> bool:
+    return first.tobytes() != second.tobytes()
 
 
 class _Follower:
@@ -57,13 +110,15 @@ class _Follower:
         self._policy = policy
         self._env = env
         self._index = index
+        self._by_class = core_of(env).setup.by_class
         self._opening: object = None
         self._server = NOBODY  # that the policy chose for the latest request
         self._is_miss = False
 
-    def action(self, seed: int) -> int:
-        core = core_of(self._env)
-        play = core.play_so_far(self._index)
+    def play_so_far(self) -> PlaySoFar:
+        return core_of(self._env).play_so_far(self._index)
+
+    def action(self, play: PlaySoFar, seed: int) -> int:
         if len(play.requests) == len(play.servers):
             return 0  # The episode has ended, and a vector's next step only resets it.
         if play.opening is not self._opening:
@@ -71,7 +126,7 @@ class _Follower:
             self._opening = play.opening
             self._seen = 0  # the requests that the policy has served
         self._catch_up(play)
-        by_class = core.setup.by_class
+        by_class = self._by_class
         if by_class and not self._is_miss:
             return int(play.opening.fleet.server_classes[self._server])
         if self._server not in play.movers:

@@ -8,13 +8,13 @@ import numpy as np
 from gymnasium import spaces
 
 from wk_env.envs.episodes import NotResetError, PlaySoFar
+from wk_env.envs.evaluated import EvaluatedTask
 from wk_env.envs.live import LiveEpisode
 from wk_env.envs.rewards import Denominator, find_denominator
-from wk_env.envs.spaces import Setup, observation_space
+from wk_env.envs.single import WeightedKServerEnv
 from wk_env.envs.time_limit import step_limit_of
 from wk_env.observation.features import FeatureChoice
 from wk_env.observation.group import NO_REQUEST
-from wk_env.observation.observer import View
 from wk_env.problem.checker import check_schedule, competitive_ratio
 from wk_env.problem.dynamics import PARKED
 from wk_env.problem.fleet import Augmentation, Fleet
@@ -88,23 +88,48 @@ class AdversarialEnv(gym.Env[np.ndarray, Any]):
             check_choice("adversary", adversary, _ADVERSARIES)
         self._adversary = adversary if callable(adversary) else _ADVERSARIES[adversary]
         self._base_fleet = Fleet.parse(fleet)
-        self.setup = Setup(View.of(features, shortlist), by_class=False, skip_hits=False, reward=reward)
-        self.fleet = self._base_fleet.augment(augmentation)
+        # An agent is evaluated on given requests. For that time this environment is the ordinary one.
+        self._ordinary = WeightedKServerEnv(
+            fleet=fleet,
+            augmentation=augmentation,
+            reward=reward,
+            optimum=optimum,
+            flatten=flatten,
+            features=features,
+            shortlist=shortlist,
+            estimator=estimator,
+        )
+        self.setup = self._ordinary._task.setup
         self.feature_names = self.setup.view.features.names
         self._points = self.fleet.num_servers + 1 if points is None else check_integer("points", points, 2)
         self._length = check_integer("length", length)
         self._reward = reward
         self._denominator = find_denominator(reward, optimum, estimator)
-        self.observation_space: spaces.Box = observation_space(self.setup, self.fleet, flatten=flatten)
-        self.action_space: spaces.Discrete = spaces.Discrete(self.setup.view.shape(self.fleet)[0])
+        self.observation_space: spaces.Box = self._ordinary._task.observation_space
+        self.action_space: spaces.Discrete = self._ordinary._task.action_space
         self._state: State | None = None
+
+    @property
+    def _is_evaluated(self) -> bool:
+        return isinstance(self._ordinary._task, EvaluatedTask)
+
+    @property
+    def fleet(self) -> Fleet:
+        """The servers that the agent moves, after augmentation."""
+        return self._ordinary.fleet
 
     @property
     def state(self) -> State:
         """The present request, and where the servers stand."""
+        if self._is_evaluated:
+            return self._ordinary.state
         if self._state is None:
             raise NotResetError("No episode has begun. Call reset() first.")
         return self._state
+
+    @property
+    def _rows(self) -> np.ndarray:
+        return self.state.observation
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -112,6 +137,8 @@ class AdversarialEnv(gym.Env[np.ndarray, Any]):
         if options and "instance" in options:
             raise InputError("The adversary makes its own requests, so it takes no instance.")
         super().reset(seed=seed)
+        if self._is_evaluated:
+            return self._ordinary.reset(seed=seed)
         self._positions = np.full(self.fleet.num_servers, PARKED, np.int32)  # in the adversary's own numbering
         self._episode = LiveEpisode(self._base_fleet, self.fleet, self._positions, self.setup.view)
         self._requests, self._labelled_requests, self._servers = np.zeros((3, self._length), np.int32)
@@ -122,6 +149,8 @@ class AdversarialEnv(gym.Env[np.ndarray, Any]):
         return observation, {}
 
     def step(self, action: Any) -> tuple[np.ndarray, float, bool, bool, dict[str, Any]]:
+        if self._is_evaluated:
+            return self._ordinary.step(action)
         row = check_action(action, int(self.action_space.n))
         state = self.state
         if state.request == NO_REQUEST:
@@ -147,9 +176,14 @@ class AdversarialEnv(gym.Env[np.ndarray, Any]):
         return (self.state.shown_servers == self.state.holder) | (not self.state.hit)
 
     def play_so_far(self, episode: int = 0) -> PlaySoFar:
+        if self._is_evaluated:
+            return self._ordinary._task.play_so_far(episode)
         state = self.state
         requests = self._labelled_requests[: state.time + 1]
         return PlaySoFar(self._opening, requests, self._servers[: state.time], state.shown_servers)
+
+    def _for_another_process(self) -> object:
+        return self._ordinary._for_another_process()
 
     def _next_request(self) -> np.ndarray:
         time = self._episode.time

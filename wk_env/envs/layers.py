@@ -5,6 +5,7 @@ Stable-Baselines3 may not be installed, so the classes of libraries are known by
 
 import inspect
 import re
+import types
 from typing import Any
 
 import gymnasium as gym
@@ -12,7 +13,7 @@ import gymnasium as gym
 from wk_env.envs.spaces import Setup, setup_in
 from wk_env.support.errors import InputError
 
-_LIBRARIES = ("gymnasium", "stable_baselines3", "sb3_contrib")
+_LIBRARIES = ("gymnasium", "stable_baselines3", "sb3_contrib", "minari", "wk_env")
 
 WATCHING = frozenset({"OrderEnforcing", "PassiveEnvChecker", "RecordEpisodeStatistics", "Monitor", "VecMonitor"})
 """Wrappers that check or log, and change nothing."""
@@ -31,11 +32,19 @@ _OUR_SINGLE_FORMS = ("WeightedKServerEnv", "AdversarialEnv")
 # The classes whose `reset` and `step` call the inner one once, with the same action, and do nothing before that.
 _KEEPING_OBSERVATIONS = {
     *("Wrapper", "RewardWrapper", "NormalizeReward"),
-    *("VectorWrapper", "VectorRewardWrapper", "VecEnv", "VecEnvWrapper"),
+    *("VectorWrapper", "VectorRewardWrapper", "VecEnv", "VecEnvWrapper", "StepInfo", "DataCollector"),
+    *(WATCHING | FOR_TRAINING_ONLY | CONTAINERS),
 }
 _CHANGING_OBSERVATIONS = {
     *("ObservationWrapper", "FrameStackObservation", "TimeAwareObservation"),
     *("VectorObservationWrapper", "VecNormalize", "VecFrameStack"),
+}
+# The classes whose `step` passes the reward on, and keeps nothing of it where an agent could read it.
+_IGNORING_REWARDS = {
+    *("Wrapper", "ObservationWrapper", "ActionWrapper", "FrameStackObservation", "TimeAwareObservation"),
+    *("VectorWrapper", "VectorObservationWrapper", "VectorActionWrapper", "SyncVectorEnv", "StickyAction"),
+    *("VecEnv", "VecEnvWrapper", "VecFrameStack", "OrderEnforcing", "PassiveEnvChecker", "StepInfo"),
+    *FOR_TRAINING_ONLY,
 }
 _PREDICTABLE = {"FrameStackObservation", "NormalizeObservation", "VecNormalize", "VecFrameStack"}
 
@@ -55,8 +64,17 @@ def layers_of(env: Any) -> list[list[Any]]:
 
 
 def library_name(thing: Any) -> str | None:
-    """The name of a class or method of Gymnasium or Stable-Baselines3. None for any other, such as a subclass."""
+    """The name of a class or method of a library that we know. None for any other, such as a subclass."""
     return getattr(thing, "__qualname__", None) if _package_of(thing) in _LIBRARIES else None
+
+
+def is_environment(thing: object) -> bool:
+    return isinstance(thing, gym.Env | gym.vector.VectorEnv) or hasattr(type(thing), "step_wait")
+
+
+def is_remote(env: object) -> bool:
+    """Whether it is a vector whose members are in other processes."""
+    return library_name(type(env)) in _REMOTE
 
 
 def is_ours(env: Any) -> bool:
@@ -73,6 +91,21 @@ def core_of(env: Any) -> Any:
             "gym.make, and put any change of your own in a wrapper."
         )
     return vars(env).get("_task", env)
+
+
+def host_of(env: Any) -> Any:
+    """The object whose `_task` an innermost environment plays while it is evaluated."""
+    return vars(env).get("_ordinary", env)
+
+
+def check_alike(members: list[list[Any]]) -> None:
+    """What `layers_of` returns must be ours, and differ only in rewards and in what is logged."""
+    outlines = []
+    for layers in members:
+        kinds = [type(each) for each in layers if library_name(type(each)) not in WATCHING]
+        outlines.append((kinds, setup_of(layers[-1])._replace(reward="")))
+    if any(outline != outlines[0] for outline in outlines):
+        raise InputError("The members of this vector differ in their wrappers or settings. Pass one of them as `env`.")
 
 
 def setup_of(env: Any) -> Setup:
@@ -98,8 +131,12 @@ def passes_actions_on(wrapper: Any) -> bool:
     return _authors_of_methods(wrapper) <= _KEEPING_OBSERVATIONS | _CHANGING_OBSERVATIONS
 
 
+def ignores_rewards(wrapper: Any) -> bool:
+    return _authors_of_methods(wrapper) <= _IGNORING_REWARDS
+
+
 def keeps_rows(wrapper: Any) -> bool:
-    """Whether it is also known to leave the values of an observation as they are, and in their order."""
+    """Whether it is known to pass actions on, and to leave the values of an observation and their order alone."""
     name = library_name(type(wrapper))
     if name == "VecNormalize":
         return not wrapper.norm_obs
@@ -110,6 +147,19 @@ def is_predictable(wrapper: Any) -> bool:
     """Whether it is known to draw no random numbers that change an observation, an action or a mask."""
     has_masks = hasattr(type(wrapper), "action_masks")
     return (keeps_rows(wrapper) and not has_masks) or library_name(type(wrapper)) in _PREDICTABLE
+
+
+def variables_of(function: Any) -> list[Any]:
+    """The defaults of an agent's or a wrapper's function, and the enclosing and global variables that it names."""
+    function = inspect.unwrap(function)
+    if not inspect.isfunction(function):
+        return []
+    values = [*(function.__defaults__ or ()), *(function.__kwdefaults__ or {}).values()]
+    for cell in function.__closure__ or ():
+        if cell != types.CellType():  # The variable has a value.
+            values.append(cell.cell_contents)
+    names = function.__code__.co_names
+    return values + [function.__globals__[name] for name in names if name in function.__globals__]
 
 
 def _authors_of_methods(wrapper: Any) -> set[str | None]:

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import gymnasium as gym
 import numpy as np
+from gymnasium.vector.utils import CloudpickleWrapper
 
 from wk_env.envs import viewer
 from wk_env.envs.episodes import Episodes, SavedEpisode
@@ -183,6 +184,10 @@ class WeightedKServerEnv(gym.Env[np.ndarray, Any]):
             return None
         draw = viewer.draw_text if self.render_mode == "ansi" else viewer.draw_image
         return draw(self.state, self._episodes.instance(0), self._episodes.schedule(0))
+
+    def _for_another_process(self) -> CloudpickleWrapper:
+        """This environment, in a form that a pipe takes even if `optimum` is a lambda."""
+        return CloudpickleWrapper(self)  # type: ignore[arg-type]
 
     def snapshot(self) -> Snapshot:
         """The whole state of the environment, to `restore` any number of times. Wrappers are not part of it."""

@@ -23,6 +23,9 @@ class Setup(NamedTuple):
     skip_hits: bool
     reward: str
 
+    def num_actions(self, fleet: Fleet) -> int:
+        return fleet.num_classes if self.by_class else self.view.shape(fleet)[0]
+
 
 class AgentSettings(NamedTuple):
     features: tuple[str, ...]
