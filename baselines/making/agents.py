@@ -43,7 +43,7 @@ def agent_and_env(pair: object) -> tuple[Any, Any]:
             return first, second
         if is_environment(first):
             return second, first
-    raise InputError(f"Expected a pair of an agent and its environment, not {pair!r}.")
+    raise InputError(f"Expected a pair of an agent and its environment, not {pair!r}. An agent alone needs env=env.")
 
 
 def is_builder(candidate: object) -> bool:
@@ -51,10 +51,11 @@ def is_builder(candidate: object) -> bool:
     if not callable(candidate) or isinstance(candidate, type | Policy):
         return False
     try:
-        inspect.signature(candidate).bind()
+        signature = inspect.signature(candidate)
+        signature.bind()
     except (TypeError, ValueError):
         return False
-    return True
+    return all(each.kind is not each.VAR_POSITIONAL for each in signature.parameters.values())  # as a network has
 
 
 class BuiltAfresh(ServesRequests, ServesWholeInstances):

@@ -180,14 +180,9 @@ def _setup_in_spaces(model: Any) -> Setup:
 
 
 def _plain_environment(model: Any, setup: Setup) -> WeightedKServerEnv:
-    """One with the model's spaces. Its fleet is not known, but an evaluation brings its own."""
-    env = WeightedKServerEnv(
-        features=setup.view.features,
-        shortlist=setup.view.shortlist,
-        action="class" if setup.by_class else "server",
-        skip_hits=setup.skip_hits,
-        reward="cost",
-    )
+    """One to evaluate the model in, and for nothing else. Its fleet is not known, but an evaluation brings its own."""
+    env = WeightedKServerEnv(reward="cost")
+    env._task.setup = setup._replace(reward="cost")
     env.observation_space = env._task.observation_space = copy.deepcopy(model.observation_space)
     env.action_space = env._task.action_space = copy.deepcopy(model.action_space)
     env._task.shape = model.observation_space.shape

@@ -32,7 +32,6 @@ _QUIET: dict[str | None, dict[str, Any]] = {
     "TimeLimit": {"_max_episode_steps": math.inf},
     "Monitor": {"results_writer": None, "info_keywords": (), "reset_keywords": (), "allow_early_resets": True},
     "VecMonitor": {"results_writer": None, "info_keywords": ()},
-    "DataCollector": {"_flush_to_storage": _do_nothing},
     "RecordVideo": {"episode_trigger": None, "step_trigger": None, "recording": False},
     "VecVideoRecorder": {"record_video_trigger": _do_nothing, "recording": False},
     "HumanRendering": {"_render_frame": _do_nothing},
@@ -133,6 +132,9 @@ class BorrowedEnv:
                 attributes["class_attributes"] = dict.fromkeys(attributes["class_attributes"])
             if freeze and attributes.get("norm_obs"):
                 attributes["training"] = False
+            if known.library_name(type(layer)) == "DataCollector":
+                layer._storage = copy.copy(layer._storage)
+                layer._storage.update_episodes = _do_nothing
             if isinstance(layer, gym.wrappers.RenderCollection):
                 layer.unwrapped.render_mode = None
 
@@ -155,7 +157,7 @@ class BorrowedEnv:
 
 def _reroute(remote: Any) -> Any:
     """Let a vector of other processes call members in this one. They have no wrappers that matter, or it is refused."""
-    if isinstance(remote, gym.vector.VectorEnv):
+    if isinstance(remote, gym.vector.AsyncVectorEnv):
         member = remote.call("_for_another_process")[0].fn
         local: Any = gym.vector.SyncVectorEnv([lambda: copy.copy(member)] * remote.num_envs)
         names = ["reset", "step", "call", "get_attr"]

@@ -60,9 +60,10 @@ class LivePlay:
         self._action: Any = None
         self._has_failed = False
         thread = None if all(map(passes_actions_on, env.wrappers)) else Pausable()
+        wait = None if thread is None else thread.pause
         with env.holding(env.start):
             for index, host in enumerate(env.hosts):
-                host._task = LiveTask(host._task, evaluation, thread and thread.pause, is_first=index == 0)
+                host._task = LiveTask(host._task, evaluation, wait, is_first=index == 0)
             self._tasks = [host._task for host in env.hosts]
             self._play = Play(agent, env, evaluation, seed)
             self._contents = Contents(env.objects)

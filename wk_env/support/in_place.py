@@ -1,6 +1,7 @@
 """Save what objects hold, and later write it back into those very objects, so that what was shared stays shared."""
 
 import array
+import copy
 import datetime
 import enum
 import functools
@@ -14,7 +15,7 @@ import struct
 import sys
 import types
 import weakref
-from collections import deque
+from collections import OrderedDict, deque
 from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
@@ -23,7 +24,7 @@ import numpy as np
 _CONSTANT = (
     *(types.NoneType, numbers.Number, str, bytes, range, slice, enum.Enum, pathlib.PurePath, re.Pattern),
     *(datetime.date, datetime.timedelta, type, types.ModuleType, weakref.ref, logging.Logger),
-    *(np.generic, np.dtype, np.ufunc, type(np.sum)),
+    *(np.generic, np.dtype, np.ufunc, type(np.sum), random.SystemRandom),
 )
 _ONLY_LEADING_ON = (tuple, frozenset, functools.partial, types.MethodType, types.BuiltinMethodType, types.FunctionType)
 # Another thread or process may be at work on an object of these packages, so it must not be written to.
@@ -35,16 +36,17 @@ class _Part(NamedTuple):
 
     read: Callable[[Any], Any]
     write: Callable[[Any, Any], None]
+    leads_on: bool = False  # whether what is read is a dict or a list of other objects
 
 
 class Contents:
     """What each of `objects` holds now. Other objects that they hold are referred to, and not copied."""
 
-    def __init__(self, objects: Iterable[object]) -> None:
+    def __init__(self, objects: Iterable[Any]) -> None:
         self._entries = []
         for each in objects:
-            for read, write in _parts_of(type(each)) or ():
-                self._entries.append((write, each, read(each)))
+            for part in _parts_of(type(each)) or ():
+                self._entries.append((part.write, each, part.read(each)))
 
     def put_back(self) -> None:
         for write, each, content in self._entries:
@@ -80,15 +82,13 @@ def _held_by(thing: Any) -> list[object]:
     elif isinstance(thing, np.ndarray) and thing.dtype == object:
         held += thing.ravel().tolist()
     for part in _parts_of(type(thing)) or ():
-        if part.write in (_write_attributes, _write_slots, _write_mapping):
-            held += part.read(thing).values()
-        elif part.write in (_write_sequence, _write_cell):
-            held += part.read(thing)
+        if part.leads_on:
+            content = part.read(thing)
+            held += content.values() if isinstance(content, dict) else content
     return held
 
 
-@functools.lru_cache(1024)
-def _parts_of(kind: type) -> tuple[_Part, ...] | None:
+def _find_parts(kind: type) -> tuple[_Part, ...] | None:
     """None if such an object has a state that cannot be written back."""
     torch = sys.modules.get("torch")
     if issubclass(kind, _ONLY_LEADING_ON) or (torch and issubclass(kind, torch.dtype | torch.device)):
@@ -99,15 +99,18 @@ def _parts_of(kind: type) -> tuple[_Part, ...] | None:
     if torch:
         known.append((torch.Tensor, _Part(_read_tensor, _write_tensor)))
         known.append((torch.Generator, _Part(_read_torch_generator, _write_torch_generator)))
-    parts = [part for kinds, part in known if issubclass(kind, kinds)]
+    parts = [part for kinds, part in known if issubclass(kind, kinds)][:1]
     if not parts:
         if _has_hidden_fields(kind):
             return None
         if _slots_of(kind):
-            parts.append(_Part(_read_slots, _write_slots))
+            parts.append(_Part(_read_slots, _write_slots, leads_on=True))
     if kind.__dictoffset__:
-        parts.append(_Part(_read_attributes, _write_attributes))
+        parts.append(_Part(_read_attributes, _write_attributes, leads_on=True))
     return tuple(parts)
+
+
+_parts_of: Callable[[type], tuple[_Part, ...] | None] = functools.lru_cache(1024)(_find_parts)
 
 
 def _has_hidden_fields(kind: type) -> bool:
@@ -117,7 +120,7 @@ def _has_hidden_fields(kind: type) -> bool:
 
 
 def _slots_of(kind: type) -> list[Any]:
-    slots = []
+    slots: list[Any] = []
     for base in kind.__mro__:
         if "__slots__" in vars(base):
             slots += filter(inspect.ismemberdescriptor, vars(base).values())
@@ -129,7 +132,7 @@ def _read_attributes(thing: Any) -> dict[str, Any]:
 
 
 def _write_attributes(thing: Any, attributes: dict[str, Any]) -> None:
-    _write_mapping(thing.__dict__, attributes)
+    _write_items(dict, dict.update, thing.__dict__, attributes)
 
 
 def _read_slots(thing: Any) -> dict[str, Any]:
@@ -144,20 +147,19 @@ def _write_slots(thing: Any, values: dict[str, Any]) -> None:
         object.__setattr__(thing, name, value)
 
 
-def _write_mapping(mapping: Any, items: dict[Any, Any]) -> None:
-    mapping.clear()
-    mapping.update(items)
+def _write_items(base: Any, fill: Callable[[Any, Any], None], container: Any, items: Any) -> None:
+    """By the methods of `base`, since a subclass may forbid them or count their calls."""
+    base.clear(container)
+    fill(container, items)
 
 
-def _write_sequence(sequence: Any, items: list[Any]) -> None:
-    if isinstance(sequence, array.array):
-        del sequence[:]
-    else:
-        sequence.clear()
-    if isinstance(sequence, set):
-        sequence.update(items)
-    else:
-        sequence.extend(items)
+def _container(base: type, fill: Callable[[Any, Any], None]) -> tuple[type, _Part]:
+    read = dict if issubclass(base, dict) else list
+    return base, _Part(read, functools.partial(_write_items, base, fill), leads_on=True)
+
+
+def _write_buffer(buffer: Any, values: Any) -> None:
+    buffer[:] = values
 
 
 def _read_cell(cell: types.CellType) -> list[Any]:
@@ -174,7 +176,7 @@ def _write_cell(cell: types.CellType, content: list[Any]) -> None:
 
 def _write_array(target: np.ndarray, values: np.ndarray) -> None:
     if target.flags.writeable:
-        target[...] = values
+        np.asarray(target)[...] = values
 
 
 def _read_tensor(tensor: Any) -> Any:
@@ -183,7 +185,7 @@ def _read_tensor(tensor: Any) -> Any:
 
 def _write_tensor(tensor: Any, values: Any) -> None:
     # Through `data`, so that a gradient which is being computed from this tensor stays valid.
-    if tensor.shape != values.shape or tensor.dtype != values.dtype or tensor.device != values.device:
+    if tensor.is_sparse or (tensor.shape, tensor.dtype, tensor.device) != (values.shape, values.dtype, values.device):
         tensor.data = values.clone()
     elif not tensor.equal(values):
         with sys.modules["torch"].inference_mode(tensor.is_inference()):
@@ -207,9 +209,13 @@ def _write_numpy_generator(generator: Any, state: Any) -> None:
 
 
 _KNOWN_PARTS: list[tuple[Any, _Part]] = [
-    (dict, _Part(dict, _write_mapping)),
-    ((list, deque, set, bytearray, array.array), _Part(list, _write_sequence)),
-    (types.CellType, _Part(_read_cell, _write_cell)),
+    _container(OrderedDict, OrderedDict.update),
+    _container(dict, dict.update),
+    _container(list, list.extend),
+    _container(deque, deque.extend),
+    _container(set, set.update),
+    ((bytearray, array.array), _Part(copy.copy, _write_buffer)),
+    (types.CellType, _Part(_read_cell, _write_cell, leads_on=True)),
     (np.ndarray, _Part(np.array, _write_array)),
     ((np.random.Generator, np.random.BitGenerator), _Part(_read_numpy_generator, _write_numpy_generator)),
     (np.random.RandomState, _Part(np.random.RandomState.get_state, np.random.RandomState.set_state)),
