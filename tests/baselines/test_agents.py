@@ -29,6 +29,7 @@ from tests.agents import (
     hashing,
     masked,
     outcome,
+    scramble,
     stepped_cost,
 )
 from tests.cases import instances
@@ -271,6 +272,24 @@ def test_a_ratio_reward_is_computed_only_if_it_can_be_read():
     assert costs == {stepped_cost(agent, env)}
     with pytest.warns(UserWarning, match="reward='cost'"):
         assert cached(policy) not in costs
+
+
+def test_wrappers_get_the_regret_where_there_is_one():
+    env = Monitor(gym.make("WeightedKServer-Recency-v0", reward="regret", sort_rows=True))
+    rewards = []
+
+    def agent(observation):
+        rewards.append(env.rewards[-1:])
+        return scramble(observation) % env.action_space.n
+
+    policy = baselines.make(agent, env=env)
+    stepped = stepped_cost(agent, env)
+    by_hand = rewards.copy()
+    rewards.clear()
+    instance = env.unwrapped.instance
+    assert (rollout(policy, instance, "paper").cost, rewards) == (stepped, by_hand)
+    with pytest.warns(UserWarning, match="'regret' cannot be known"):
+        rollout(policy, instance.select(slice(9)), "paper")
 
 
 def test_a_monitors_file_and_a_time_limit_take_no_part(tmp_path):

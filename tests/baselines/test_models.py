@@ -67,7 +67,7 @@ def test_every_algorithm_and_setting(algorithm, tmp_path):
         {"action": action, "skip_hits": skip_hits, "flatten": flatten}
         for action, skip_hits, flatten in itertools.product(("server", "class"), (False, True), (False, True))
     ]
-    settings += [{"shortlist": 2}, {"shortlist": 1, "action": "class"}]
+    settings += [{"shortlist": 2}, {"shortlist": 1, "action": "class"}, {"sort_rows": True}]
     for setting in settings[:: 1 if algorithm in (MaskablePPO, RecurrentPPO) else 3]:  # The others keep no state.
         env = make_env(**setting)
         model = scrambled(algorithm(network, env, **copy.deepcopy(options)))

@@ -7,7 +7,6 @@ comes. Otherwise it runs in a thread of its own, and waits there once the action
 
 import sys
 import threading
-import warnings
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -15,7 +14,7 @@ from typing import Any
 
 from wk_env.bridge.borrowed import BorrowedEnv
 from wk_env.bridge.play import Play
-from wk_env.envs.evaluated import Evaluation, LiveTask
+from wk_env.envs.evaluated import Evaluation, LiveTask, warn_of_other_reward
 from wk_env.envs.layers import passes_actions_on
 from wk_env.envs.live import LiveEpisode
 from wk_env.problem.context import RequestContext
@@ -44,12 +43,7 @@ class LivePlay:
         needs_reward: bool,
     ) -> None:
         if needs_reward and env.setup.reward != "cost":
-            warnings.warn(
-                f"The reward {env.setup.reward!r} cannot be known one request at a time, so the agent's wrappers get "
-                "minus the cost. If they or the agent act on it, a rollout decides otherwise. Pass an `env` with "
-                "reward='cost'.",
-                stacklevel=2,
-            )
+            warn_of_other_reward(env.setup.reward, "one request at a time")
         self._env = env
         self._setup = evaluation.setup
         self._episode = LiveEpisode.beginning_at(state, self._setup.view)

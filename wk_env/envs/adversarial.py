@@ -88,6 +88,7 @@ class AdversarialEnv(gym.Env[np.ndarray, Any]):
             check_choice("adversary", adversary, _ADVERSARIES)
         self._adversary = adversary if callable(adversary) else _ADVERSARIES[adversary]
         self._base_fleet = Fleet.parse(fleet)
+        self._denominator = find_denominator(reward, optimum, estimator)
         # An agent is evaluated on given requests. For that time this environment is the ordinary one.
         self._ordinary = WeightedKServerEnv(
             fleet=fleet,
@@ -104,7 +105,6 @@ class AdversarialEnv(gym.Env[np.ndarray, Any]):
         self._points = self.fleet.num_servers + 1 if points is None else check_integer("points", points, 2)
         self._length = check_integer("length", length)
         self._reward = reward
-        self._denominator = find_denominator(reward, optimum, estimator)
         self.observation_space: spaces.Box = self._ordinary._task.observation_space
         self.action_space: spaces.Discrete = self._ordinary._task.action_space
         self._state: State | None = None

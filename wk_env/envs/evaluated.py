@@ -1,5 +1,7 @@
 """The task of an environment while an agent is evaluated in it: it plays given requests, and hides their future."""
 
+import contextlib
+import warnings
 from collections import deque
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -8,6 +10,7 @@ from typing import Any, NoReturn
 import numpy as np
 
 from wk_env.envs.episodes import Episodes, NotResetError
+from wk_env.envs.regret import OnlineBound
 from wk_env.envs.spaces import Setup
 from wk_env.envs.task import Task
 from wk_env.problem.fleet import Fleet
@@ -77,7 +80,10 @@ class InstanceTask(EvaluatedTask):
     def __init__(
         self, task: Task, evaluation: Evaluation, instance: Instance, optima: dict[int, Any] | None, *, is_first: bool
     ) -> None:
-        episodes = _CheckedEpisodes(task.episodes.count, evaluation, is_first=is_first)
+        bound = None
+        if optima is not None and task.reward == "regret":
+            bound = _bound_for(task, instance, evaluation.fleet)
+        episodes = _CheckedEpisodes(task.episodes.count, evaluation, bound, is_first=is_first)
         super().__init__(task, evaluation, episodes, is_first=is_first)
         self._pool = {0: instance}
         self._pool_size = 1
@@ -90,11 +96,37 @@ class InstanceTask(EvaluatedTask):
         _refuse_future("copies")
 
 
+def _bound_for(task: Task, instance: Instance, fleet: Fleet) -> OnlineBound | None:
+    """The bound behind the task's regret, or None if that says nothing of this instance and fleet."""
+    assert task._bound is not None
+    with contextlib.suppress(InputError):
+        task._bound.check_instance(instance)
+        if fleet == task.episodes.fleet:
+            return task._bound
+    warn_of_other_reward("regret", "for these requests and this fleet")
+    return None
+
+
+def warn_of_other_reward(reward: str, when: str) -> None:
+    warnings.warn(
+        f"The reward {reward!r} cannot be known {when}, so the agent's wrappers get minus the cost. That matters if "
+        "they or the agent act on it. Pass an `env` with reward='cost'.",
+        stacklevel=2,
+    )
+
+
 class _CheckedEpisodes(Episodes):
-    def __init__(self, count: int, evaluation: Evaluation, *, is_first: bool) -> None:
+    def __init__(self, count: int, evaluation: Evaluation, bound: OnlineBound | None, *, is_first: bool) -> None:
         setup = evaluation.setup
-        fleets = (evaluation.base_fleet, evaluation.fleet)
-        super().__init__(count, *fleets, setup.view, by_class=setup.by_class, skip_hits=setup.skip_hits)
+        super().__init__(
+            count,
+            evaluation.base_fleet,
+            evaluation.fleet,
+            setup.view,
+            by_class=setup.by_class,
+            skip_hits=setup.skip_hits,
+            regret_of=bound,
+        )
         self._evaluation = evaluation
         self._is_first = is_first
 
