@@ -7,6 +7,7 @@ import subprocess
 import sys
 from collections.abc import Callable, Iterator
 from pathlib import Path
+from typing import NamedTuple
 
 import wk_env
 from eval.speed.timing import Ratio
@@ -43,28 +44,46 @@ def replay():
     wk_env.rollout(policy, instance)
 
 for name in sys.stdin:
-    start = time.perf_counter()
+    start = time.process_time()
     globals()[name.strip()]()
-    print(time.perf_counter() - start, flush=True)
+    print(time.process_time() - start, flush=True)
 """
+
+
+class Installation(NamedTuple):
+    code: Path  # the folder that holds the packages
+    cache: Path | None = None  # of compiled code, or None for the user's
+    python: str = sys.executable
+
+    def variables(self) -> dict[str, str]:
+        """The environment of a process that runs this code."""
+        variables = os.environ | {"PYTHONPATH": str(self.code.resolve())}
+        if self.cache is not None:
+            variables["NUMBA_CACHE_DIR"] = str(self.cache)
+        return variables
 
 
 def measure_against(checkout: Path, repeats: int) -> Iterator[Ratio]:
     if not (checkout / "wk_env" / "__init__.py").is_file():
         raise InputError(f"--against needs a checkout of wk-env, which {checkout} is not.")
-    with _worker(Path(wk_env.__file__).parents[1]) as ours, _worker(checkout) as earlier:
+    ours = Installation(Path(wk_env.__file__).parents[1])
+    yield from compare_running(ours, Installation(checkout), repeats, target=1.1)
+
+
+def compare_running(ours: Installation, earlier: Installation, repeats: int, target: float) -> Iterator[Ratio]:
+    """The processor time of steps and replay, after a first turn that is not counted."""
+    with _worker(ours) as our_seconds, _worker(earlier) as earlier_seconds:
         for name, measure in _MEASURES.items():
-            turns = [(ours(name), earlier(name)) for _ in range(repeats + 1)][1:]
+            turns = [(our_seconds(name), earlier_seconds(name)) for _ in range(repeats + 1)][1:]
             now, then = (1000 * statistics.median(each) for each in zip(*turns, strict=True))
-            yield Ratio(f"{measure} / the earlier release", now, then, "ms", 1.1)
+            yield Ratio(f"{measure} / the earlier release", now, then, "ms", target)
 
 
 @contextlib.contextmanager
-def _worker(checkout: Path) -> Iterator[Callable[[str], float]]:
-    environment = os.environ | {"PYTHONPATH": str(checkout.resolve())}
-    command = [sys.executable, "-P", "-c", _WORKER]
+def _worker(installation: Installation) -> Iterator[Callable[[str], float]]:
+    command = [installation.python, "-P", "-c", _WORKER]
     with subprocess.Popen(
-        command, env=environment, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True
+        command, env=installation.variables(), stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True
     ) as process:
 
         def seconds_of(name: str) -> float:
@@ -72,7 +91,7 @@ def _worker(checkout: Path) -> Iterator[Callable[[str], float]]:
             assert process.stdout
             print(name, file=process.stdin, flush=True)
             if not (answer := process.stdout.readline()):
-                raise InputError(f"The code in {checkout} failed, with the message above.")
+                raise InputError(f"The code in {installation.code} failed, with the message above.")
             return float(answer)
 
         yield seconds_of
