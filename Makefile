@@ -3,13 +3,20 @@ BIN := .venv/bin
 DEMO := runs/demo-$(shell date +%Y%m%d-%H%M%S)
 TASK := --fleet 2@10,2@1 --workload zipf
 
-.PHONY: install demo test lint docs wheel-check
+.PHONY: install demo test lint docs wheel wheel-check
 
 install: .venv/installed
 
 .venv/installed: pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv
 	$(BIN)/pip install --quiet --constraint constraints.txt --editable '.[train,cluster,parquet,bench,docs,dev]'
+	-$(BIN)/wk-eval compile
+	touch $@
+
+# Only the tests see this folder. Minari brings JAX, which would slow the start of every program that solves an LP.
+.venv/minari/installed: .venv/installed
+	rm -rf $(@D)
+	$(BIN)/pip install --quiet --no-warn-conflicts --target $(@D) 'minari[create,hdf5]>=0.5.3'
 	touch $@
 
 demo: install
@@ -18,7 +25,7 @@ demo: install
 	$(BIN)/wk-eval run $(TASK) --policy ppo=$(DEMO)/ppo --policy ppo+branching=$(DEMO)/branching \
 		--policy primal-dual --policy ski-rental --policy light-lru --out $(DEMO)/results
 
-test: install
+test: install .venv/minari/installed
 	$(BIN)/pytest --numprocesses 2 --dist worksteal
 
 lint: install
@@ -29,6 +36,9 @@ lint: install
 
 docs: install
 	$(BIN)/mkdocs build
+
+wheel: install
+	bash .ci/build-wheel dist
 
 wheel-check: install
 	bash .ci/check-wheel

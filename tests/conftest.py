@@ -10,6 +10,9 @@ from hypothesis import HealthCheck, settings
 # A shell's background jobs, such as CI's, inherit an ignored SIGINT.
 signal.signal(signal.SIGINT, signal.default_int_handler)
 
+# `make test` installs Minari here, where the programs that tests start do not find it, nor its JAX.
+sys.path.append(str(Path(sys.prefix, "minari")))
+
 settings.register_profile(
     "seeded", derandomize=True, database=None, deadline=None, max_examples=60, suppress_health_check=list(HealthCheck)
 )

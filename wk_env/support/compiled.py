@@ -31,7 +31,7 @@ from wk_env.support.interpreted import interpreted
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 TESTED_NUMBA = ("0.61", "0.62", "0.63", "0.64", "0.65", "0.66", "0.67", "0.68")
-"""The series of releases whose internals we use. `.ci/check-numba` tests one before it is added."""
+"""The series of releases whose internals we use. A new one must pass `.ci/check-numba`."""
 
 
 def _import_pipelines() -> Any:
