@@ -13,6 +13,7 @@ import numba
 
 import baselines
 from wk_env import InputError, UnsupportedError, make_workload, rollout, with_predictions
+from wk_env.envs.rewards import REWARDS
 from wk_env.problem.context import MissingColumnError
 from wk_env.support.compiled import KEEPS_CODE
 from wk_env.support.storage import atomic_write
@@ -96,17 +97,23 @@ def _use(name: str) -> set[Path]:
 
 
 def _play(env_id: str) -> None:
-    env = gym.make(env_id)
+    _play_episode(gym.make(env_id))
+    for reward in REWARDS:
+        with contextlib.suppress(InputError):  # Not every id has every reward.
+            _play_episode(gym.make(env_id, reward=reward))
+    if gym.spec(env_id).vector_entry_point is not None:
+        envs = gym.make_vec(env_id)
+        envs.reset(seed=0)
+        envs.step(envs.action_space.sample())
+
+
+def _play_episode(env: gym.Env) -> None:
     env.reset(seed=0)
     env.get_wrapper_attr("action_masks")()
     has_ended = False
     while not has_ended:
         _, _, terminated, truncated, _ = env.step(0)
         has_ended = terminated or truncated
-    if gym.spec(env_id).vector_entry_point is not None:
-        envs = gym.make_vec(env_id)
-        envs.reset(seed=0)
-        envs.step(envs.action_space.sample())
 
 
 def _roll_out(description: str) -> None:
