@@ -3,11 +3,10 @@
 from functools import partial
 from typing import Any
 
-import numpy as np
 from stable_baselines3 import PPO
-from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper
 
 from baselines.learned.network import ServerScoringPolicy, import_weights
+from baselines.training.peers import PEERS, AgainstPeers
 from baselines.training.probing import MOST_SERVERS_FOR_BRANCHES
 from baselines.training.update import new_optimizer
 from train.algorithms.learner import START, Round, RunContext, split_into_rounds
@@ -16,7 +15,6 @@ from train.data.environment import light_move, make_environment, typical_optimum
 from train.run.stopwatch import Timed
 from train.settings.defaults import view_of
 
-_PEERS = 8
 _MOST_GROUPS = 8
 _ROWS_PER_STEP = 1024
 _ROLLOUT_STEPS = 128
@@ -28,7 +26,6 @@ _SETTINGS: dict[str, Any] = {"gamma": 0.999, "gae_lambda": 0.97, "n_epochs": 1, 
 _WHEN_PREPAID = _SETTINGS | {"gamma": 0.9, "gae_lambda": 0.5}
 _FIRST_ENTROPY_BONUS = 0.02  # Without it, the policy stops trying heavy moves before it can tell where they pay.
 _LIGHT_MOVE = 0.1
-_LARGEST_REWARD = 100.0
 
 
 class ScoringPPO:
@@ -38,8 +35,8 @@ class ScoringPPO:
         assert config.steps
         self._first_rate = config.learning_rate or 0.0
         rows = max(view.shape(scenario.fleet)[0] for scenario in context.scenarios)
-        rollouts = config.steps // (_PEERS * _ROLLOUT_STEPS * len(context.scenarios))
-        count = _PEERS * max(1, min(_MOST_GROUPS, _ROWS_PER_STEP // (_PEERS * rows), rollouts // 50))
+        rollouts = config.steps // (PEERS * _ROLLOUT_STEPS * len(context.scenarios))
+        count = PEERS * max(1, min(_MOST_GROUPS, _ROWS_PER_STEP // (PEERS * rows), rollouts // 50))
         self._models = []
         for index, scenario in enumerate(context.scenarios):
             factor = _LIGHT_MOVE * typical_optimum(context, scenario) / scenario.fleet.weights[-1]
@@ -48,7 +45,7 @@ class ScoringPPO:
             paying = Prepaid(env, partial(light_move, context)) if is_prepaid else env
             model = PPO(
                 ServerScoringPolicy,
-                Timed(_AgainstPeers(paying, factor), context.stopwatch),
+                Timed(AgainstPeers(paying, factor), context.stopwatch),
                 n_steps=_ROLLOUT_STEPS,
                 batch_size=count * _ROLLOUT_STEPS // _MINIBATCHES,
                 policy_kwargs={"width": config.width},
@@ -74,29 +71,3 @@ class ScoringPPO:
             model.ent_coef = _FIRST_ENTROPY_BONUS * (1 - round.progress)
             model.learn(model.n_envs * _ROLLOUT_STEPS, reset_num_timesteps=False, log_interval=None)  # type: ignore[arg-type]
         return steps_so_far + round.steps
-
-
-class _AgainstPeers(VecEnvWrapper):
-    """Groups of environments play the same requests, and each reward is taken relative to the mean of its peers'.
-
-    That baseline does not depend on an environment's own actions, so it changes no expected advantage. It removes the
-    noise of the requests. Rewards are also multiplied by one constant, and only extreme weights are clipped.
-    """
-
-    def __init__(self, venv: VecEnv, factor: float) -> None:
-        super().__init__(venv)
-        self._factor = factor
-
-    def seed(self, seed: int | None = None) -> Any:
-        seeds = self.venv.seed(seed)
-        self.unwrapped._seeds = [seeds[index // _PEERS] for index in range(self.num_envs)]
-        return self.unwrapped._seeds
-
-    def reset(self) -> Any:
-        return self.venv.reset()
-
-    def step_wait(self) -> Any:
-        observations, rewards, ended, infos = self.venv.step_wait()
-        groups = np.maximum(rewards.astype(np.float64) * self._factor, -_LARGEST_REWARD).reshape(-1, _PEERS)
-        relative = groups - (groups.sum(axis=1, keepdims=True) - groups) / (_PEERS - 1)
-        return observations, relative.ravel().astype(np.float32), ended, infos

@@ -1,0 +1,12 @@
+default:
+  n_timesteps: 600000
+  n_envs: 64
+  env_kwargs: {reward: regret, skip_hits: true, sort_rows: true}
+  normalize: {norm_obs: false, norm_reward: true}
+  policy: MlpPolicy
+  n_steps: 5
+  learning_rate: lin_0.002
+  gamma: 0.95
+  gae_lambda: 0.9
+  ent_coef: 0.02
+  normalize_advantage: true
