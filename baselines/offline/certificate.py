@@ -135,7 +135,7 @@ def checked_lower_bound(bound: float, schedule_cost: float) -> float:
     return min(bound, schedule_cost)
 
 
-def next_attainable(bound: float, weights: np.ndarray) -> float:
+def next_attainable(bound: float | Fraction, weights: np.ndarray) -> float:
     """Every cost is a multiple of the weights' greatest common divisor. This is the least such cost from `bound` on.
 
     It is rounded downwards, so that it is still a lower bound.

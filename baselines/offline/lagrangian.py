@@ -6,7 +6,7 @@ and each round lowers the step geometrically from half a light move to far below
 through whatever size the instance needs. Clipping the excess instead would move the fixed point away from the optimum.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -19,8 +19,12 @@ _SCALE_RATE = 0.02
 
 
 class Ascent:
-    def __init__(self, visits: Visits, prices: np.ndarray) -> None:
+    def __init__(
+        self, visits: Visits, prices: np.ndarray, constrain: Callable[[np.ndarray], None] | None = None
+    ) -> None:
+        """`constrain` changes prices in place so that they keep a further constraint, as the first ones must."""
         self._visits = visits
+        self._constrain = constrain
         self._covers = new_covers(visits)
         self.served_by = np.empty(len(visits.point), np.int16)
         """The class that serves each visit in the latest step's covers."""
@@ -46,6 +50,8 @@ class Ascent:
         self._consider(average)
 
     def _consider(self, prices: np.ndarray) -> None:
+        if self._constrain is not None:
+            self._constrain(prices)
         value = price_covers(self._visits, prices, self._covers)
         if value > self.best_value:
             self.best_value = value

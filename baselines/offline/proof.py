@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from baselines.offline.certificate import ROUNDING_ERROR, certified_bound, checked_lower_bound
+from baselines.offline.demotion import certified_demoting_bound
 from baselines.offline.estimate import Estimate
 from baselines.offline.visits import visits_of
 from wk_env import InputError, Instance, check_schedule
@@ -35,11 +36,13 @@ def save_proof(path: PathLike, instance: Instance, estimate: Estimate, *, overwr
     oldest_format(_FORMAT, instance).write_archive(path, header, arrays, overwrite=overwrite)
 
 
-def verify_proof(path: PathLike) -> Verified:
+def verify_proof(path: PathLike, *, demoting: bool = False) -> Verified:
     """Recompute both bounds of a stored proof, without a solver.
 
     Args:
         path: a file from `save_proof`.
+        demoting: give a lower bound that also holds for caches that demote items from memory to flash. That takes
+            two classes, and no heavy price above its light one, as `wk-eval optimum --demoting` saves them.
 
     Returns:
         The `instance`, and the `lower` and `upper` bounds on its base fleet's optimum that the file proves.
@@ -50,9 +53,13 @@ def verify_proof(path: PathLike) -> Verified:
     with _FORMAT.read_archive(path) as (header, arrays):
         instance = from_stored(header, arrays)
         upper = check_schedule(instance, arrays["servers"]).cost
-        lower = certified_bound(visits_of(instance), arrays["prices"].astype(float, order="C"))
+        visits = visits_of(instance)
+        prices = arrays["prices"].astype(float, order="C")
+        lower = certified_bound(visits, prices)
         if upper != header["upper"]:
             raise InputError(f"it claims an upper bound of {header['upper']}, but its schedule costs {upper}")
         if not lower >= header["lower"] * (1 - ROUNDING_ERROR):
             raise InputError(f"it claims a lower bound of {header['lower']}, but its prices prove only {lower}")
+    if demoting:
+        lower = certified_demoting_bound(visits, prices)
     return Verified(instance, checked_lower_bound(lower, upper), upper)

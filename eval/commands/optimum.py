@@ -20,6 +20,9 @@ def optimum(
     gap: Annotated[float | None, Option(help="Stop once upper/lower - 1 is at most this (0.002).")] = None,
     method: Annotated[str, Option(help="auto, lp or lagrangian.")] = "auto",
     exact: Annotated[bool, Option("--exact", help="Also try to prove the exact optimum.")] = False,
+    demoting: Annotated[
+        bool, Option("--demoting", help="Also bound caches that demote from memory to flash, and save or verify that.")
+    ] = False,
     save: Annotated[Path | None, Option(help="Write the instance, schedule and certificate to this file.")] = None,
     verify: Annotated[Path | None, Option(help="Check a saved file, without a solver.")] = None,
     seed: SeedFlag = 0,
@@ -35,6 +38,8 @@ def optimum(
     sources = gather_sources(fleet, workload, trace, instance, None, reading, count=1, seed=seed) if needed else []
     gathered = [source.with_fleet(fleet) for source in sources]
     if verify is not None:
-        print_verification(verify, gathered)
+        print_verification(verify, gathered, demoting=demoting)
     else:
-        print_brackets(gathered, time_limit, gap, method, exact=exact, save=save, overwrite=overwrite)
+        print_brackets(
+            gathered, time_limit, gap, method, exact=exact, demoting=demoting, save=save, overwrite=overwrite
+        )

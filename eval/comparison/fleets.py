@@ -73,7 +73,7 @@ def reweighted(fleet: Fleet, heavy_weight: float) -> Fleet:
         raise InputError(f"--weights needs a fleet with a heavy and a light class, such as 960@4,40@1, not {fleet}.")
     if heavy_weight <= lighter_weights[0]:
         raise InputError(
-            f"--weights {heavy_weight:g} would not leave the heavy class of {fleet} the heaviest. Give weights above "
-            f"{lighter_weights[0]:g}."
+            f"--weights {heavy_weight:.15g} would not leave the heavy class of {fleet} the heaviest. "
+            f"Give weights above {lighter_weights[0]:.15g}."
         )
     return Fleet((heavy_weight, *lighter_weights), fleet.counts)

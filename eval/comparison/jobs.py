@@ -10,8 +10,9 @@ import numpy as np
 from baselines import proven_ratio
 from baselines.offline.estimate import Report
 from eval.comparison.contenders import Contender
+from eval.comparison.counts import count_requests
 from eval.comparison.fingerprints import code_fingerprint
-from eval.comparison.optima import Effort, Rounding, Search, find_optimum
+from eval.comparison.optima import Effort, Rounding, Search, find_frontier, find_optimum
 from wk_env import Fleet, InputError, Instance, Run, check_schedule
 from wk_env.envs.rollouts import schedule_of
 from wk_env.predictions import Predictor, with_predictions
@@ -20,6 +21,7 @@ from wk_programs.provenance import digest
 
 _SAMPLES = 160
 _SHOWN_SERVERS = 32
+_FRONTIER_SHARE = 0.25  # of a time limit
 
 
 class Outcome(NamedTuple):
@@ -59,7 +61,8 @@ class Job(ABC):
             "timeline": positions_at(self.instance, run.fleet, run.servers, times)[shown],
         }
         counted = self._after_warmup(run)
-        return Outcome({"cost": counted.cost, "moves": list(counted.moves), **values}, arrays)
+        counts = count_requests(self.instance, run, self.warmup)._asdict()
+        return Outcome({"cost": counted.cost, "moves": list(counted.moves), **counts, **values}, arrays)
 
     def _after_warmup(self, run: Run) -> Run:
         servers = run.servers[self.warmup :]
@@ -95,16 +98,21 @@ class OptimumJob(Job):
     """The optimum of `fleet` and, if that is the base fleet, the paper's rounding, in the time that is left."""
 
     effort: Effort
+    with_frontier: bool = False  # the bounds for the chart of misses against heavy moves
 
     @property
     def subject(self) -> str:
         return "the optimum"
 
     def work(self, report: Report | None) -> Outcome:
-        search = find_optimum(self.instance.with_fleet(self.fleet), self.warmup, self.effort, report)
+        effort = self.effort.share(1 - _FRONTIER_SHARE) if self.with_frontier else self.effort
+        search = find_optimum(self.instance.with_fleet(self.fleet), self.warmup, effort, report)
         values = {"optimum": asdict(search.optimum)}
         if self.fleet == self.instance.fleet:
             values["rounding"] = asdict(self._round(search, report))
+        if self.with_frontier:
+            frontier = find_frontier(search, self.warmup, self.effort.share(_FRONTIER_SHARE))
+            values["frontier"] = asdict(frontier)
         return self._describe(search.schedule, **values)
 
     def _round(self, search: Search, report: Report | None) -> Rounding:
@@ -118,7 +126,7 @@ class OptimumJob(Job):
         return Rounding(cost, rounded.servers_used, rounded.fractional_cost, rounded.fractional_source)
 
     def _other_inputs(self) -> list[object]:
-        return ["optimum", self.effort.gap, self.effort.time_limit]
+        return ["optimum", self.effort.gap, self.effort.time_limit, self.with_frontier]
 
 
 def compute(job: Job, report: Report | None = None) -> Outcome:

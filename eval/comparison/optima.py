@@ -10,8 +10,9 @@ import numpy as np
 
 from baselines import Estimate, estimate_optimum, exact_optimum
 from baselines.common.work_function_table import work_per_request
+from baselines.offline import demotion
 from baselines.offline.certificate import next_attainable
-from baselines.offline.estimate import Report
+from baselines.offline.estimate import Report, deadline_after
 from wk_env import Instance, Run
 
 # Dynamic programming cannot be stopped part of the way, so it is started only if its size is known to be small.
@@ -24,6 +25,10 @@ _TABLE_WORK_A_SECOND = 1e8
 class Effort:
     gap: float
     time_limit: float | None
+
+    def share(self, share: float) -> "Effort":
+        """The same gap, with a share of the time."""
+        return self if self.time_limit is None else Effort(self.gap, share * self.time_limit)
 
 
 @dataclass(frozen=True)
@@ -48,6 +53,15 @@ class Rounding:
     fractional_source: str
 
 
+@dataclass(frozen=True)
+class Frontier:
+    """What holds after the warm-up for every cache with two classes of servers, even one that demotes."""
+
+    least_cost: float  # a lower bound
+    fewest_misses: int
+    fewest_misses_without_writes: int | None  # None after a warm-up, which may have filled the heavy tier in any way
+
+
 class Search(NamedTuple):
     optimum: Optimum
     schedule: Run  # the best that was found, for all requests
@@ -69,6 +83,13 @@ def find_optimum(instance: Instance, warmup: int, effort: Effort, report: Report
     upper = max(0.0, whole.upper - before.lower)
     stopped = before.stopped if whole.is_exact or before.stopped == "time limit" else whole.stopped
     return search._replace(optimum=Optimum(lower, upper, whole.method, "exact" if lower == upper else stopped))
+
+
+def find_frontier(search: Search, warmup: int, effort: Effort) -> Frontier:
+    instance = search.estimate.instance
+    bound = demotion.demoting_bound(search.estimate, warmup, effort.gap, deadline_after(effort.time_limit))
+    without_writes = None if warmup else demotion.fewest_misses_without_writes(instance)
+    return Frontier(bound.lower, demotion.fewest_misses(instance, warmup), without_writes)
 
 
 def _search(instance: Instance, gap: float, seconds: float, report: Report | None) -> Search:

@@ -14,7 +14,6 @@ from eval.sources import Source
 from wk_env import Fleet, InputError, Instance
 from wk_env.predictions import Column, Predictor, with_predictions
 from wk_env.problem.context import PREDICTION
-from wk_env.problem.instance import as_ids
 from wk_env.support.errors import check_choice
 from wk_programs.commandline import say
 from wk_programs.provenance import digest
@@ -33,7 +32,6 @@ class Case:
     warmup: int
     optimum: OptimumJob  # of the base fleet
     used_optimum: OptimumJob  # of `fleet`
-    fewest_misses: OptimumJob | None  # with --weights, the optimum of as many servers as `fleet`, all of weight 1
     runs: dict[Contender, list[PolicyJob]]  # one for each seed
 
 
@@ -45,6 +43,10 @@ class Setting:
     augmentation: str
     predictor: Predictor | None
     cases: list[Case]
+
+    @property
+    def has_warmup(self) -> bool:
+        return any(case.warmup for case in self.cases)
 
 
 @dataclass(frozen=True)
@@ -89,7 +91,7 @@ class Plan:
             for case in cases:
                 yield from case.runs[contender]
         for case in cases:
-            yield from filter(None, (case.optimum, case.used_optimum, case.fewest_misses))
+            yield from (case.optimum, case.used_optimum)
 
 
 def make_plan(
@@ -133,15 +135,15 @@ def make_plan(
     settings = []
     for instances, choice in choice_by_instances.items():
         bare_instances = [instance.without_context() for instance in instances]
-        planners = [
-            _CasePlanner(instance, bare, own_seeds, seeds[0], _warmup_of(instance, warmup), effort)
-            for instance, bare, own_seeds in zip(
-                instances, bare_instances, independent_seeds(bare_instances, seeds), strict=True
-            )
-        ]
+        planners = []
+        all_seeds = independent_seeds(bare_instances, seeds)
+        for instance, bare, own_seeds in zip(instances, bare_instances, all_seeds, strict=True):
+            charted = set(map(instance.fleet.augment, augmentation_by_fleets.values())) if choice.weight else set()
+            requests = _warmup_of(instance, warmup)
+            planners.append(_CasePlanner(instance, bare, own_seeds, seeds[0], requests, effort, charted))
         for augmentation in augmentation_by_fleets.values():
             for predictor in predictors or (None,):
-                cases = [planner.case(contenders, choice, augmentation, predictor) for planner in planners]
+                cases = [planner.case(contenders, augmentation, predictor) for planner in planners]
                 settings.append(Setting(choice, augmentation, predictor, cases))
     return Plan(sources, contenders, _find_reference(contenders, reference), settings, seeds, warmup)
 
@@ -156,18 +158,16 @@ class _CasePlanner:
     first_seed: int  # for a run in which no seed matters
     warmup: int
     effort: Effort
+    charted_fleets: set[Fleet]  # the policies' fleets, if there is a chart of misses against heavy moves
 
-    def case(
-        self, contenders: list[Contender], choice: FleetChoice, augmentation: str, predictor: Predictor | None
-    ) -> Case:
+    def case(self, contenders: list[Contender], augmentation: str, predictor: Predictor | None) -> Case:
         used = self.bare.fleet.augment(augmentation)
         return Case(
             instance=self.instance,
             fleet=used,
             warmup=self.warmup,
-            optimum=self._optimum(self.bare, self.bare.fleet),
-            used_optimum=self._optimum(self.bare, used),
-            fewest_misses=self._fewest_misses(used) if choice.weight else None,
+            optimum=self._optimum(self.bare.fleet),
+            used_optimum=self._optimum(used),
             runs={contender: self._runs(contender, used, predictor) for contender in contenders},
         )
 
@@ -183,13 +183,11 @@ class _CasePlanner:
             for seed in (self.own_seeds if is_random else [self.first_seed])
         ]
 
-    def _fewest_misses(self, used: Fleet) -> OptimumJob:
-        unweighted = Fleet([1], [used.num_servers])
-        initial = as_ids(self.bare.start_positions(used))
-        return self._optimum(Instance(self.bare.requests, unweighted, initial, name=self.bare.name), unweighted)
-
-    def _optimum(self, instance: Instance, fleet: Fleet) -> OptimumJob:
-        return OptimumJob(instance=instance, fleet=fleet, warmup=self.warmup, effort=self.effort)
+    def _optimum(self, fleet: Fleet) -> OptimumJob:
+        with_frontier = fleet in self.charted_fleets and fleet.num_classes == 2
+        return OptimumJob(
+            instance=self.bare, fleet=fleet, warmup=self.warmup, effort=self.effort, with_frontier=with_frontier
+        )
 
 
 def independent_seeds(instances: Sequence[Instance], numbers: range) -> list[list[int]]:

@@ -7,7 +7,7 @@ import numpy as np
 
 from eval.comparison.contenders import Contender
 from eval.comparison.jobs import Job, OptimumJob, Outcome, PolicyJob
-from eval.comparison.optima import Optimum, Rounding
+from eval.comparison.optima import Frontier, Optimum, Rounding
 from eval.comparison.plan import Case, Plan, Setting
 from wk_programs.parallel import Failure
 
@@ -21,12 +21,19 @@ class Results:
     def optimum(self, job: OptimumJob) -> Optimum:
         return Optimum(**self.outcomes[job.key].values["optimum"])
 
+    def frontier(self, case: Case) -> Frontier:
+        return Frontier(**self.outcomes[case.used_optimum.key].values["frontier"])
+
     def rounding(self, case: Case) -> Rounding:
         return Rounding(**self.outcomes[case.optimum.key].values["rounding"])
 
     def moves(self, jobs: Sequence[Job]) -> np.ndarray:
         """The moves of each class, heaviest first, as a mean over the jobs: a policy's seeds, or one optimum."""
-        return np.mean([self.outcomes[job.key].values["moves"] for job in jobs], axis=0)
+        return self.mean(jobs, "moves")
+
+    def mean(self, jobs: Sequence[Job], name: str) -> np.ndarray:
+        """The same for "moves" or for a field of `Counts`."""
+        return np.mean([self.outcomes[job.key].values[name] for job in jobs], axis=0)
 
     def proven_ratio(self, cases: Sequence[Case], contender: Contender) -> float | None:
         """The least ratio that is proven for the fleets of all these cases, if each has one."""

@@ -8,7 +8,7 @@ from eval.outputs import OUTPUTS, ROW_FILES
 from wk_env import InputError
 from wk_env.support.storage import Format
 
-_ROW_FORMAT = Format("row", 3)
+_ROW_FORMAT = Format("row", 4)
 
 
 class RowStore:

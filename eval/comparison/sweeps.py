@@ -56,7 +56,7 @@ def _noise(setting: Setting) -> _Place | None:
     if not isinstance(setting.predictor, Oracle):
         return None
     noise = setting.predictor.noise
-    return _Place(noise, f"{noise:g}", "noise σ of the predictions' log-normal error", setting.choice)
+    return _Place(noise, f"{noise:.15g}", "noise σ of the predictions' log-normal error", setting.choice)
 
 
 _AXES: dict[str, Callable[[Setting], _Place | None]] = {"size": _size, "weight": _weight, "noise": _noise}

@@ -2,7 +2,8 @@
 
 With two classes of weights W and w, a schedule costs w × (misses + (W/w − 1) × heavy moves). Whether a schedule is
 feasible does not depend on the weights. So the lower bound at each weight of a sweep holds for the schedules of every
-other weight too, and rules out a half-plane.
+other weight too, and rules out a half-plane. The bounds are those of `baselines.offline.demotion`, so they hold as well
+for a cache that demotes, whose writes count as heavy moves.
 """
 
 import itertools
@@ -13,7 +14,6 @@ from typing import NamedTuple
 import numpy as np
 
 from eval.comparison.contenders import Contender
-from eval.comparison.jobs import OptimumJob
 from eval.comparison.plan import Case, Setting
 from eval.comparison.results import Results
 from eval.comparison.sweeps import Sweep
@@ -36,12 +36,14 @@ class TradeOff:
     """Sums over instances, all for the servers that the policies had. Each list has an entry for each weight."""
 
     policies: dict[Contender, list[Traffic]]  # NaN where a policy was left out
+    unfilled: dict[Contender, list[int]]  # the entries with less than a write for each heavy server, on some instance
     offline: list[Traffic]  # the best schedules found
     bounds: list[Bound]
     floor: Bound  # the fewest misses, when heavy moves cost no more than light ones
+    without_writes: int | None  # the fewest misses with no heavy move, exactly; None after a warm-up
 
     def fewest_misses(self, heavy_moves: np.ndarray) -> np.ndarray:
-        """No schedule with at most so many heavy moves has fewer misses."""
+        """No schedule with at most so many heavy moves has fewer misses. At 0, `without_writes` is sharper."""
         return np.max([bound.least - bound.price * heavy_moves for bound in (self.floor, *self.bounds)], axis=0)
 
     def corners(self) -> list[float]:
@@ -68,13 +70,23 @@ def trade_off(results: Results, settings: Sequence[Setting], instances: slice = 
     """The trade-off over a sweep of the heavy weight, summed over the chosen instances."""
     cases_by_weight = [setting.cases[instances] for setting in settings]
     policies: dict[Contender, list[Traffic]] = {}
-    for index, setting in enumerate(settings):
+    unfilled: dict[Contender, list[int]] = {}
+    for index, (setting, cases) in enumerate(zip(settings, cases_by_weight, strict=True)):
         for contender in results.complete([setting]):
             points = policies.setdefault(contender, [Traffic(np.nan, np.nan)] * len(settings))
-            points[index] = _traffic([results.moves(case.runs[contender]) for case in cases_by_weight[index]])
-    offline = [_traffic([results.moves([case.used_optimum]) for case in cases]) for cases in cases_by_weight]
-    floor = sum(_least_cost(results, case.fewest_misses) for case in cases_by_weight[0] if case.fewest_misses)
-    return TradeOff(policies, offline, [_bound(results, cases) for cases in cases_by_weight], Bound(0, floor))
+            points[index] = _traffic([results.moves(case.runs[contender]) for case in cases])
+            if any(results.moves(case.runs[contender])[0] < case.fleet.counts[0] for case in cases):
+                unfilled.setdefault(contender, []).append(index)
+    frontiers = [results.frontier(case) for case in cases_by_weight[0]]
+    without_writes = [each.fewest_misses_without_writes for each in frontiers]
+    return TradeOff(
+        policies=policies,
+        unfilled=unfilled,
+        offline=[_traffic([results.moves([case.used_optimum]) for case in cases]) for cases in cases_by_weight],
+        bounds=[_bound(results, cases) for cases in cases_by_weight],
+        floor=Bound(0, sum(each.fewest_misses for each in frontiers)),
+        without_writes=None if None in without_writes else sum(filter(None, without_writes)),
+    )
 
 
 def _traffic(moves_by_instance: list[np.ndarray]) -> Traffic:
@@ -84,15 +96,5 @@ def _traffic(moves_by_instance: list[np.ndarray]) -> Traffic:
 
 def _bound(results: Results, cases: list[Case]) -> Bound:
     heavy_weight, light_weight = cases[0].fleet.weights
-    least_cost = sum(_least_cost(results, case.used_optimum) for case in cases)
+    least_cost = sum(results.frontier(case).least_cost for case in cases)
     return Bound(heavy_weight / light_weight - 1, least_cost / light_weight)
-
-
-def _least_cost(results: Results, job: OptimumJob) -> float:
-    """What any schedule pays after the warm-up.
-
-    The growth of the optimum is no such bound, since a schedule may have paid during the warm-up for a good position.
-    But an optimal warm-up could take up that position by moving each server once, so that is the most it can save.
-    """
-    head_start = float(job.fleet.server_weights.sum()) if job.warmup else 0.0
-    return max(0.0, results.optimum(job).lower - head_start)

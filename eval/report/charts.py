@@ -16,18 +16,15 @@ from eval.report.leaderboards import Boards
 from eval.report.trade_off_chart import TradeOffChart
 from eval.report.wording import score_name, swept_fleet
 
-_BASE = "optimum, base fleet"
-_USED = "optimum, used fleet"
-
 
 def cost_chart(results: Results, sweep: Sweep, boards: Boards, instances: slice) -> Chart:
     def total(job_of: Callable[[Case], OptimumJob]) -> Band:
         lower, upper = _brackets(results, sweep, instances, job_of)
         return Band(lower.sum(axis=1), upper.sum(axis=1))
 
-    bands = {_BASE: total(lambda case: case.optimum)}
+    bands = {_band_name(results.plan, "base"): total(lambda case: case.optimum)}
     if sweep.settings[0].augmentation != "1":
-        bands[_USED] = total(lambda case: case.used_optimum)
+        bands[_band_name(results.plan, "used")] = total(lambda case: case.used_optimum)
     lines = _lines([boards[setting] for setting in sweep.settings], lambda each: each.costs[instances].sum())
     y_label = "total cost" if _count(sweep, instances) > 1 else "cost"
     return Chart(sweep.x, lines, bands, sweep.x_label, y_label, sweep.ticks)
@@ -39,7 +36,7 @@ def ratio_chart(results: Results, sweep: Sweep, boards: Boards, instances: slice
 
     lower, upper = _brackets(results, sweep, instances, lambda case: case.optimum)
     tops = np.array([geometric_mean(row) for row in ratios(upper, lower)])
-    bands = {_BASE: Band(np.ones(len(tops)), tops)}
+    bands = {_band_name(results.plan, "base"): Band(np.ones(len(tops)), tops)}
     lines = _lines([boards[setting] for setting in sweep.settings], ratio)
     y_label = "geometric mean ratio" if _count(sweep, instances) > 1 else "ratio"
     sweeps_noise = sweep.settings[0].predictor != sweep.settings[-1].predictor
@@ -62,7 +59,7 @@ def ratio_against_augmentation(plan: Plan, overall: dict[str, list[Standing]]) -
     order = sorted(overall, key=servers)
     example = next(standing for board in overall.values() for standing in board)
     lines = _lines([overall[each] for each in order], lambda each: each.score.high)
-    bands = {_BASE: Band(np.ones(len(order)), np.ones(len(order)))}
+    bands = {_band_name(plan, "base"): Band(np.ones(len(order)), np.ones(len(order)))}
     return Chart(np.arange(len(order)), lines, bands, "augmentation", score_name(example), order)
 
 
@@ -76,6 +73,11 @@ def cumulative_cost(results: Results, case: Case, board: list[Standing]) -> Char
     best = np.append(0, offline["cumulative"])
     bands = {"offline, base fleet": Band(best, best)}
     return Chart(times, lines, bands, "requests served", "cost so far", is_logarithmic=False)
+
+
+def _band_name(plan: Plan, fleet: str) -> str:
+    quantity = "optimum's growth" if plan.warmup.value else "optimum"
+    return f"{quantity}, {fleet} fleet"
 
 
 def _count(sweep: Sweep, instances: slice) -> int:

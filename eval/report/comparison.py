@@ -15,7 +15,7 @@ from eval.report.notes import errors_of, notes_of
 from eval.report.page import Drawings, Section, write_page
 from eval.report.records import write_records
 from eval.report.tables import Table
-from eval.report.wording import future_warning, headline, name_key, what_was_run
+from eval.report.wording import future_warning, headline, name_key, optimum_name, what_was_run
 from wk_env.support.storage import write_text
 from wk_programs.commandline import printable, say
 
@@ -33,13 +33,14 @@ _TABLES = (
 _OUR_FIGURES = re.compile(
     r"ratios|(cost|ratio|misses)-against-.*|cumulative-cost.*|cost-by-class|where-each-server-stood"
 )
-_MOST_UNFOLDED_ROWS = 30
+_MOST_UNFOLDED_ROWS = 40
 
 
 def publish(results: Results, out: Path, command: str, *, figures: bool = True, processes: int = 1) -> None:
     write_records(results, out, command)
     report = _Report(results)
-    all_tables = [*report.summaries, *report.by_setting, *report.trade_offs, report.offline, *report.by_instance]
+    all_tables = [*report.summaries, *report.by_setting, *report.trade_offs, *report.traffic]
+    all_tables += [report.offline, *report.by_instance]
     tables = list(map(report.flagged_table, all_tables))
     write_text(out / "table.md", "\n".join(table.markdown() for table in tables))
     write_text(out / "table.tex", latex_file(table.latex() for table in tables))
@@ -77,11 +78,11 @@ class _Report:
             for augmentation, board in self.overall.items()
             if len(settings := plan.with_augmentation(augmentation)) > 1
         ]
-        self.trade_offs = [
-            table
-            for sweep in filter(has_trade_off, find_sweeps(plan, "weight"))
-            for table in move_tables.trade_off_tables(results, sweep, self.boards)
-        ]
+        self.trade_offs: list[Table] = []
+        self.traffic: list[Table] = []
+        for sweep in filter(has_trade_off, find_sweeps(plan, "weight")):
+            self.trade_offs += move_tables.trade_off_tables(results, sweep, self.boards)
+            self.traffic.append(move_tables.traffic_table(results, sweep, self.boards))
         self.by_setting: list[Table] = []
         self.by_instance: list[Table] = []
         for setting, board in self.boards.items():
@@ -116,11 +117,17 @@ class _Report:
             yield Section("Notes", self.notes)
         yield Section("How to read this page", [_RATIOS, *drawings.explanations, _TABLES])
         yield from drawings.sweeps
+        if self.traffic:
+            yield Section("Hits and writes", tables=self.traffic, is_folded=_is_long(self.traffic))
         yield Section("Leaderboard", tables=self.main_tables)
         if self.summaries:
             yield Section("Leaderboard of each setting", tables=self.by_setting, is_folded=True)
         if self.by_instance:
-            is_long = sum(len(table.rows) for table in self.by_instance) > _MOST_UNFOLDED_ROWS
-            yield Section("Ratio on each instance", tables=self.by_instance, is_folded=is_long)
+            yield Section("Ratio on each instance", tables=self.by_instance, is_folded=_is_long(self.by_instance))
         yield from drawings.examples
-        yield Section("The optimum of each instance", tables=[offline_tables.instance_table(results)], is_folded=True)
+        title = f"{optimum_name(results.plan.settings).capitalize()} of each instance"
+        yield Section(title, tables=[offline_tables.instance_table(results)], is_folded=True)
+
+
+def _is_long(tables: list[Table]) -> bool:
+    return sum(len(table.rows) for table in tables) > _MOST_UNFOLDED_ROWS

@@ -32,14 +32,14 @@ def draw_comparison(
     middle = settings[len(settings) // 2]
     drawings = Drawings(explanations=[_HOW_TO_READ])
     with style():
-        if groups:
-            drawings.sweeps += sweep_sections(results, boards, groups)
         if leaders:
             drawings.ratios.append(figures.ratio_dots(leaders, plan.reference))
         if leaders and len(plan.augmentations) > 1:
             drawn = charts.ratio_against_augmentation(plan, overall).draw_groups(groups)
             title = "Ratio against augmentation"
             drawings.sweeps.append(Section(title, figure=drawn, figure_name="ratio-against-augmentation"))
+        if groups:
+            drawings.sweeps += sweep_sections(results, boards, groups)
         if boards[middle]:
             drawings.examples += _example_sections(results, middle, boards[middle], groups)
         if warning := future_warning(plan):  # A figure gets copied by itself.

@@ -12,7 +12,7 @@ from eval.comparison.plan import Case, Setting
 from eval.comparison.results import Results
 from eval.comparison.statistics import Span, Standing
 from eval.report.curves import WIDTH, short_name
-from eval.report.numbers import span_top
+from eval.report.numbers import exactly, span_top
 from eval.report.prominence import is_asked_for, near_the_best
 from eval.report.wording import score_name
 from wk_env import Fleet
@@ -97,7 +97,7 @@ def cost_by_class(results: Results, setting: Setting, board: list[Standing]) -> 
     for column, weight in enumerate(weights):
         left = totals[:, :column].sum(axis=1)
         colour = COLOURS[column % len(COLOURS)]
-        axes.barh(rows, totals[:, column], 0.72, left=left, color=colour, label=f"weight {weight:g}")
+        axes.barh(rows, totals[:, column], 0.72, left=left, color=colour, label=f"weight {exactly(weight)}")
     axes.set_yticks(rows, [*(short_name(contender.name) for contender in shown), _OFFLINE])
     axes.set(xlabel="total cost", ylim=(rows[-1] + 0.6, -0.6))
     axes.locator_params("x", nbins=4)
@@ -134,6 +134,6 @@ def _draw_timeline(axes: Axes, panel: _Timeline, start: int, end: int) -> None:
     axes.imshow(image, aspect="auto", interpolation="nearest", extent=(start, end, len(points), 0))
     row_weights = panel.fleet.server_weights[panel.outcome.arrays["shown_servers"]]
     _, first_rows, row_counts = np.unique(-row_weights, return_index=True, return_counts=True)
-    axes.set_yticks(first_rows + row_counts / 2, [f"weight {weight:g}" for weight in row_weights[first_rows]])
+    axes.set_yticks(first_rows + row_counts / 2, [f"weight {exactly(weight)}" for weight in row_weights[first_rows]])
     axes.hlines(first_rows[1:], start, end, color="black", linewidth=1)
     axes.set_title(panel.name, loc="left")

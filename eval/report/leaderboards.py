@@ -74,7 +74,9 @@ def settings_table(plan: Plan, settings: Sequence[Setting], boards: Boards, over
     if reference := _reference(plan, overall):
         header.append(f"won/tied/lost vs {reference.contender.name}")
         add_column(overall, lambda each: _record(each, reference))
-    title = f"Geometric mean of {_ratio_name(standings)}, by {varied}, at augmentation {settings[0].augmentation}"
+    title = (
+        f"Geometric mean of {_ratio_name(settings, standings)}, by {varied}, at augmentation {settings[0].augmentation}"
+    )
     rows = [[contender.name, *row] for contender, row in cells.items()]
     return Table(title + given_predictions(settings), header, rows, footnote=_footnote(header))
 
@@ -86,7 +88,7 @@ def per_instance_table(setting: Setting, board: list[Standing]) -> Table:
         for index, case in enumerate(setting.cases)
     ]
     rows.append(["geometric mean", *(span_top(*each.geometric_ratio) for each in board)])
-    title = f"Each instance's {_ratio_name(board)}, {servers_and_optimum(setting)}"
+    title = f"Each instance's {_ratio_name([setting], board)}, {servers_and_optimum(setting)}"
     return Table(title, ["instance", *(each.contender.name for each in board)], rows)
 
 
@@ -118,8 +120,10 @@ def _record(standing: Standing, reference: Standing) -> str:
     return "" if standing is reference else f"{paired.wins}/{paired.ties}/{paired.losses}"
 
 
-def _ratio_name(standings: list[Standing]) -> str:
+def _ratio_name(settings: Sequence[Setting], standings: list[Standing]) -> str:
     is_exact = all(np.array_equal(each.lower, each.upper) for each in standings)
+    if any(setting.has_warmup for setting in settings):
+        return f"cost over the {'exact' if is_exact else 'lower bound on the'} growth of the optimum"
     return "cost over the exact optimum" if is_exact else "cost over the optimum's lower bound"
 
 

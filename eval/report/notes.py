@@ -5,9 +5,11 @@ from collections import defaultdict
 from eval.comparison.contenders import Contender
 from eval.comparison.plan import Plan, Setting
 from eval.comparison.results import Results
-from eval.comparison.trade_off import why_no_trade_off
+from eval.comparison.sweeps import Sweep, find_sweeps
+from eval.comparison.trade_off import has_trade_off, trade_off, why_no_trade_off
 from eval.report.numbers import counted
-from eval.report.wording import setting_name
+from eval.report.wording import after_warmup, given_predictions, setting_name, swept_fleet
+from wk_env import PARKED
 
 
 def errors_of(results: Results) -> list[str]:
@@ -44,6 +46,8 @@ def notes_of(results: Results) -> list[str]:
         f"There is no chart of misses against heavy moves where {reason}. results.csv has the moves of each class."
         for reason in filter(None, reasons)
     ]
+    for sweep in filter(has_trade_off, find_sweeps(plan, "weight")):
+        notes += _unfilled_heavy_tiers(results, sweep)
     if plan.predictors and not any(each.may_read_predictions for each in plan.contenders):
         notes.append("None of these policies reads predictions, so --predictions changes nothing.")
     return notes
@@ -66,6 +70,24 @@ def _servers_for_every_point(plan: Plan) -> list[str]:
         f"At {'; '.join(places)}, the policies have a server for every point of {covered} of "
         f"{counted(len(plan.sources), 'instance')}, so nothing forces them to evict there."
         for covered, places in places_by_count.items()
+    ]
+
+
+def _unfilled_heavy_tiers(results: Results, sweep: Sweep) -> list[str]:
+    names_by_weights = defaultdict(list)
+    for contender, indices in trade_off(results, sweep.settings).unfilled.items():
+        names_by_weights[", ".join(sweep.ticks[index] for index in indices)].append(contender.name)
+    if not names_by_weights:
+        return []
+    setting = sweep.settings[0]
+    policies = "; ".join(f"{', '.join(names)} at W = {weights}" for weights, names in names_by_weights.items())
+    servers = swept_fleet(setting) + after_warmup(setting) + given_predictions(sweep.settings)
+    scope = " on at least one instance" if len(setting.cases) > 1 else ""
+    starts_empty = not setting.has_warmup and all(case.instance.initial.max() == PARKED for case in setting.cases)
+    return [
+        f"With {servers}, these made less than 1 write for each heavy server{scope}, so they never "
+        f"{'filled' if starts_empty else 'refilled'} the heavy tier: {policies}. Their counts say little about a "
+        "cache that has run for long. Use a longer trace or a smaller fleet."
     ]
 
 

@@ -33,9 +33,14 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
+def exactly(value: float) -> str:
+    """A weight or another input, with all its digits, so that two that differ never look alike."""
+    return repr(float(value)).removesuffix(".0")
+
+
 def fleet_text(counts: Sequence[int], weights: Sequence[float]) -> str:
     """Like `str(Fleet)`, but a count may be zero."""
-    return ",".join(f"{count}@{weight:g}" for count, weight in zip(counts, weights, strict=True))
+    return ",".join(f"{count}@{exactly(weight)}" for count, weight in zip(counts, weights, strict=True))
 
 
 def _amount(value: float, rounding: str) -> str:

@@ -7,7 +7,7 @@ from eval.comparison.plan import Setting
 from eval.comparison.results import Results
 from eval.report.numbers import amount, bound_above, bound_below, fleet_text
 from eval.report.tables import Table
-from eval.report.wording import base_fleets, used_fleets
+from eval.report.wording import GROWTH_MEANS, base_fleets, optimum_name, used_fleets
 
 
 def totals_table(results: Results) -> Table:
@@ -22,7 +22,7 @@ def totals_table(results: Results) -> Table:
             rows.append(row)
     rows += [row for setting in plan.base_settings for row in _rounding_rows(results, setting)]
     title = "Offline, knowing all requests" + (", after the warm-up" if plan.warmup.value else "")
-    return Table(title, ["quantity", "servers", "total cost"], rows, text_columns=2)
+    return Table(title, ["quantity", "servers", "total cost"], rows, text_columns=2, footnote=_footnote(results))
 
 
 def instance_table(results: Results) -> Table:
@@ -38,16 +38,22 @@ def instance_table(results: Results) -> Table:
             rounded = f"{amount(rounding.cost)} with {fleet_text(rounding.servers, instance.fleet.weights)}"
             rows.append([instance.name, str(instance.fleet), method, *sizes, *bracket, rounded])
     header = ["instance", "base fleet", "method", "requests", "points", "lower", "upper", "the paper's rounding"]
-    return Table("The optimum of each instance's base fleet", header, rows, text_columns=3)
+    title = f"{optimum_name(results.plan.settings).capitalize()} of each instance's base fleet"
+    return Table(title, header, rows, text_columns=3, footnote=_footnote(results))
+
+
+def _footnote(results: Results) -> str:
+    return GROWTH_MEANS if results.plan.warmup.value else ""
 
 
 def _optimum_row(results: Results, fleets: str, jobs: list[OptimumJob]) -> list[str]:
     optima = list(map(results.optimum, jobs))
     lower = sum(each.lower for each in optima)
     upper = sum(each.upper for each in optima)
+    name = optimum_name(results.plan.settings)
     if all(each.is_exact for each in optima):
-        return ["the optimum, exact", fleets, amount(upper)]
-    return ["the optimum, lower and upper bound", fleets, f"{bound_below(lower)}–{bound_above(upper)}"]
+        return [f"{name}, exact", fleets, amount(upper)]
+    return [f"{name}, lower and upper bound", fleets, f"{bound_below(lower)}–{bound_above(upper)}"]
 
 
 def _rounding_rows(results: Results, setting: Setting) -> list[list[str]]:

@@ -18,13 +18,14 @@ from wk_env.problem.checker import competitive_ratio
 from wk_env.support.storage import Format, write_text
 from wk_programs.provenance import versions
 
-RESULTS_FORMAT = Format("results", 3)
+RESULTS_FORMAT = Format("results", 4)
 # New columns go at the end, for programs that read by position.
 _ONLINE_COLUMNS = (
     *("instance", "policy", "seed", "cost", "lower", "upper", "ratio", "ratio_low", "augmentation", "base_fleet"),
     *("fleet", "fleet_lower", "fleet_upper", "fleet_ratio", "fleet_ratio_low", "format_version"),
     *("resolved_policy", "exact", "fleet_exact", "size", "warmup"),
     *("misses", "heavy_moves", "moves", "weight", "predictions", "noise", "uses_future", "proven_ratio", "proven_for"),
+    *("compulsory_misses", "hits", "unhit_heavy_moves", "writes_per_heavy_server"),
 )
 _OFFLINE_COLUMNS = (
     *("instance", "checksum", "requests", "points", "base_fleet", "method", "lower", "upper", "rounded"),
@@ -71,6 +72,10 @@ def _online_row(results: Results, setting: Setting, case: Case, job: PolicyJob) 
         **_ratio_columns("", cost, results.optimum(case.optimum)),
         **_ratio_columns("fleet_", cost, results.optimum(case.used_optimum)),
         **_move_columns(outcome, case.fleet),
+        "compulsory_misses": outcome.values["compulsory_misses"],
+        "hits": fleet_text(outcome.values["hits"], case.fleet.weights),
+        "unhit_heavy_moves": outcome.values["unhit_heavy_moves"],
+        "writes_per_heavy_server": outcome.values["moves"][0] / case.fleet.counts[0],
         "predictions": str(setting.predictor or ""),
         "noise": setting.predictor.noise if isinstance(setting.predictor, Oracle) else None,
         "uses_future": job.predictor is not None and job.predictor.uses_future,

@@ -18,8 +18,9 @@ _BRACKET = "Where the optimum is not exact, a shaded band shows its bracket."
 _FLAT = f"A policy that reads no predictions ran once, and is a flat line. {_BRACKET}"
 _REGION = (
     "A policy has a point for each heavy weight W, and so do the best offline schedules that were found for the same "
-    "servers. The lower bounds prove that no schedule for those servers lies in the shaded region, not even one that "
-    "knows all requests."
+    "servers. A line shows what choosing at random between two weights gives on average, so it bends on a log scale. "
+    "The lower bounds prove that no schedule for those servers lies in the shaded region, not even one that knows all "
+    "requests and demotes items from the light tier to the heavy one. That proof is unrefereed."
 )
 
 
@@ -39,9 +40,9 @@ class _View(NamedTuple):
 _VIEWS = (
     _View("Cost against size", "size", charts.cost_chart, _BRACKET, by_instance=True),
     _View("Ratio against size", "size", charts.ratio_chart, _BRACKET),
-    _View("Misses against heavy moves", "weight", charts.trade_off_chart, _REGION, has_trade_off, by_instance=True),
     _View("Ratio against weight", "weight", charts.ratio_chart, _BRACKET),
     _View("Ratio against noise", "noise", charts.ratio_chart, _FLAT),
+    _View("Misses against heavy moves", "weight", charts.trade_off_chart, _REGION, has_trade_off, by_instance=True),
 )
 
 

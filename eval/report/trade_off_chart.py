@@ -1,11 +1,13 @@
 """The chart of misses against heavy moves."""
 
+import itertools
 import math
 import textwrap
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator, NullLocator
@@ -14,6 +16,7 @@ from eval.comparison.contenders import Contender
 from eval.comparison.trade_off import TradeOff, Traffic
 from eval.report.curves import Curve, Legend, PolicyChart
 
+_SAMPLES_BETWEEN_POINTS = 32
 _MARGIN = 0.05  # of an axis's length
 _LABEL_WIDTH = 0.14  # likewise
 _LABEL_HEIGHT = 0.05
@@ -38,20 +41,39 @@ class TradeOffChart(PolicyChart):
         return {contender: _curve(points) for contender, points in self.trade_off.policies.items()}
 
     def complete(self, axes: Axes, policy_lines: Mapping[Contender, Line2D]) -> Legend:
-        (offline,) = axes.plot(*_curve(self.trade_off.offline), "k.", markersize=7)
-        heavy_moves, misses = np.concatenate([line.get_xydata() for line in axes.lines]).T
+        for line in policy_lines.values():
+            line.set_markevery(_SAMPLES_BETWEEN_POINTS)
+        (offline,) = axes.plot(*np.transpose(self.trade_off.offline), "k.", markersize=7)
+        measured = [*self.trade_off.offline]
+        unfilled = []
+        for contender in policy_lines:
+            points = self.trade_off.policies[contender]
+            measured += points
+            unfilled += [points[index] for index in self.trade_off.unfilled.get(contender, ())]
+        heavy_moves, misses = np.transpose(measured)
         _scale_heavy_moves(axes, heavy_moves[np.isfinite(heavy_moves)])
         _scale_misses(axes, self.trade_off.floor.least, np.nanmax(misses))
         for line in axes.lines:
             line.set_clip_on(False)  # A marker at no heavy moves stands on the axis.
-        edge = self._edge(*axes.get_xlim())
-        region = axes.fill_between(*edge, 0, color="0.9", linewidth=0, zorder=0.5)
-        axes.plot(*edge, color="0.5", linewidth=0.8, zorder=0.5)
+        legend: Legend = {offline: "offline schedules", self._draw_region(axes): "proven out of reach"}
+        if unfilled:
+            (crosses,) = axes.plot(*np.transpose(unfilled), "kx", markersize=4, markeredgewidth=0.8, clip_on=False)
+            legend[crosses] = "heavy tier not filled"
         self._label_weights(axes)
         scale = "" if axes.get_xscale() == "linear" else " (log scale)"
         axes.set_xlabel(textwrap.fill(f"heavy moves{scale} with {self.servers}", _X_LABEL_CHARACTERS))
         axes.set_ylabel(textwrap.fill(f"misses{self.scope}", _Y_LABEL_CHARACTERS))
-        return {offline: "offline schedules", region: "proven out of reach"}
+        return legend
+
+    def _draw_region(self, axes: Axes) -> Artist:
+        heavy_moves, misses = self._edge(*axes.get_xlim())
+        region = axes.fill_between(heavy_moves, misses, 0, color="0.9", linewidth=0, zorder=0.5)
+        axes.plot(heavy_moves, misses, color="0.5", linewidth=0.8, zorder=0.5)
+        if heavy_moves[0] == 0 and self.trade_off.without_writes is not None:
+            # At no writes the region reaches higher. It has no width there, so it is drawn as a bar on the axis.
+            ends = np.clip([misses[0], self.trade_off.without_writes], *axes.get_ylim())
+            axes.plot([0, 0], ends, color="0.75", linewidth=5, solid_capstyle="butt", clip_on=False, zorder=0.5)
+        return region
 
     def _edge(self, left: float, right: float) -> Curve:
         """Every corner is on the curve, since a chord across one would claim too much."""
@@ -79,7 +101,18 @@ class TradeOffChart(PolicyChart):
 
 
 def _curve(points: Sequence[Traffic]) -> Curve:
-    heavy_moves, misses = np.array(points).T
+    """The points, and the mixtures of each with the next.
+
+    A straight line on a log scale would show fewer misses than any mixture has, and so flatter a policy whose points
+    are far apart.
+    """
+    samples = []
+    steps = np.arange(1, _SAMPLES_BETWEEN_POINTS) / _SAMPLES_BETWEEN_POINTS
+    for start, end in itertools.pairwise(np.array(points)):
+        growth = (1 + end[0]) / (1 + start[0])
+        shares = steps if growth == 1 else (growth**steps - 1) / (growth - 1)  # evenly spaced on a log scale
+        samples += [start, *(start + np.outer(shares, end - start))]
+    heavy_moves, misses = np.transpose([*samples, np.array(points[-1])])
     return heavy_moves, misses
 
 

@@ -9,13 +9,17 @@ from eval.comparison.fleets import FleetChoice
 from eval.comparison.plan import Plan, Setting
 from eval.comparison.results import Results
 from eval.comparison.statistics import Standing
-from eval.report.numbers import counted, span
+from eval.report.numbers import counted, exactly, span
 from eval.sources import INSTANCE_FILES, TRACE_FILES
 from wk_env import Fleet
 from wk_env.predictions import Oracle, Predictor
 from wk_env.problem.checker import competitive_ratio
 from wk_programs.commandline import one_line
 
+GROWTH_MEANS = (
+    "The growth is the optimum of all requests less the optimum of the warm-up alone. It is no lower bound: a schedule "
+    "that paid for a good position during the warm-up can cost less afterwards."
+)
 _MOST_NAMES = 12
 
 
@@ -96,15 +100,25 @@ def future_warning(plan: Plan) -> str:
     return "Oracle predictions use the future." if any(each.uses_future for each in plan.predictors) else ""
 
 
+def after_warmup(setting: Setting) -> str:
+    return ", after the warm-up" if setting.has_warmup else ""
+
+
+def optimum_name(settings: Sequence[Setting]) -> str:
+    """What ratios divide by. After a warm-up it is a difference of two optima, and a schedule can cost less."""
+    return "the growth of the optimum" if any(setting.has_warmup for setting in settings) else "the optimum"
+
+
 def servers_and_optimum(setting: Setting) -> str:
     base = base_fleets([setting])
-    predictions = given_predictions([setting])
+    conditions = after_warmup(setting) + given_predictions([setting])
+    denominator = f"; ratios are to {optimum_name([setting])} of {base}"
     if setting.augmentation == "1":
-        return f"with {base} (no augmentation){predictions}"
+        return f"with {base} (no augmentation){conditions}{denominator if setting.has_warmup else ''}"
     augmentation = f"augmentation {setting.augmentation}"
     used = _fleets(case.fleet for case in setting.cases)
     servers = f"with {used} ({augmentation})" if used else f"at {augmentation}"
-    return f"{servers}{predictions}; ratios are to the optimum of {base}"
+    return servers + conditions + denominator
 
 
 def score_name(standing: Standing) -> str:
@@ -142,7 +156,8 @@ def headline(plan: Plan, settings: Sequence[Setting], board: Sequence[Standing])
 def _denominator(plan: Plan, settings: Sequence[Setting]) -> str:
     """What the headline's ratio is to, with which servers, and over which settings."""
     fleets = len(plan.base_settings)
-    text = f"the optimum of {base_fleets(settings) if fleets == 1 else 'the base fleet'}"
+    text = f"{optimum_name(settings)} of {base_fleets(settings) if fleets == 1 else 'the base fleet'}"
+    text += after_warmup(settings[0])
     if (augmentation := settings[0].augmentation) != "1":
         used = _fleets(case.fleet for setting in settings for case in setting.cases)
         text += f", using {used}" if used else f", at augmentation {augmentation}"
@@ -164,13 +179,13 @@ def what_was_run(results: Results) -> dict[str, str]:
     legend = "COUNT@WEIGHT is so many servers that cost WEIGHT to move."
     facts["Base fleet"] = f"{all_base_fleets(plan.base_settings)}. {legend}"
     facts["The policies' servers"] = " ".join(_servers(plan.with_augmentation(each)) for each in plan.augmentations)
-    facts["The optimum"] = _exactness(results)
+    facts[optimum_name(plan.settings).capitalize()] = _exactness(results)
     if plan.predictors:
         facts["Predictions"] = _predictions(plan)
     if plan.warmup.value:
         facts["Warm-up"] = (
-            f"The cost of the first {plan.warmup} {'of the ' * plan.warmup.is_share}requests is left out. The optimum "
-            "here means the optimum of all requests less the optimum of those first ones."
+            f"The cost of the first {plan.warmup} {'of the ' * plan.warmup.is_share}requests is left out. "
+            f"Ratios are to the growth of the optimum. {GROWTH_MEANS}"
         )
     if names := name_key(plan):
         facts["Names"] = names
@@ -248,7 +263,7 @@ def _in_words(choice: FleetChoice, heavy_weight: str = "") -> str:
 
 
 def _short_name(predictor: Predictor | None) -> str:
-    return f"oracle, noise {predictor.noise:g}" if isinstance(predictor, Oracle) else one_line(str(predictor))
+    return f"oracle, noise {exactly(predictor.noise)}" if isinstance(predictor, Oracle) else one_line(str(predictor))
 
 
 def _fleets(fleets: Iterable[Fleet]) -> str:

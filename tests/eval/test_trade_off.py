@@ -12,7 +12,8 @@ from eval.cli import main
 from eval.comparison.fleets import fleet_choices
 from eval.comparison.jobs import compute
 from eval.comparison.results import Results
-from eval.comparison.trade_off import trade_off
+from eval.comparison.trade_off import Bound, TradeOff, Traffic, trade_off
+from eval.report.trade_off_chart import TradeOffChart
 from tests.eval.comparisons import plan_for, rows, table_row
 from wk_env import Instance, make_workload, rollout
 
@@ -39,7 +40,7 @@ def reachable(instance, fleet, warmup):
     ("fleet", "augmentation", "warmup"),
     [("1@3,1@1", "1", 0), ("1@3,1@1", "2:1", 0), ("2@5,1@2", "1", 0), ("1@3,2@0.5", "1", 4), ("1@3,1@1", "2:1", 4)],
 )
-def test_no_schedule_enters_the_region_and_without_a_warmup_one_touches_each_bound(fleet, augmentation, warmup):
+def test_no_schedule_enters_the_region_and_one_has_the_fewest_misses(fleet, augmentation, warmup):
     rng = random.Random(f"{fleet} {augmentation} {warmup}")
     servers = Instance("a", fleet).fleet.num_servers
     parked = Instance(rng.choices("abcde", k=14), fleet)
@@ -55,8 +56,7 @@ def test_no_schedule_enters_the_region_and_without_a_warmup_one_touches_each_bou
     assert (misses >= found.fewest_misses(heavy_moves) - 1e-9).all()
     assert {*found.offline, *found.policies[plan.contenders[0]]} <= sums
     if not warmup:
-        for bound in (found.floor, *found.bounds):
-            assert min(misses + bound.price * heavy_moves) == pytest.approx(bound.least)
+        assert (min(misses), min(misses[heavy_moves == 0])) == (found.floor.least, found.without_writes)
 
 
 def test_a_position_that_was_paid_for_in_the_warmup_is_not_ruled_out():
@@ -75,7 +75,8 @@ def test_the_chart_shows_the_rows_and_the_bounds_of_the_fleet_that_was_used(prog
     assert program(main, "run", *source, "--weights", "8,2", "--policy", "arc", "--out", tmp_path)[0] == 0
     (figure,) = sections["Misses against heavy moves"].figures
     (axes,) = figure.axes
-    policy, offline, edge = (line.get_xydata() for line in axes.lines)
+    curve, offline, edge, *_ = (line.get_xydata() for line in axes.lines)
+    policy = curve[:: axes.lines[0].get_markevery()]
     assert ("4@W,1@1" in axes.get_xlabel(), axes.get_ylabel()) == (True, "misses, sum over 2 instances")
 
     def instances(fleet):
@@ -90,13 +91,37 @@ def test_the_chart_shows_the_rows_and_the_bounds_of_the_fleet_that_was_used(prog
         optimum = sum(baselines.exact_optimum(each).cost for each in used)
         assert offline[index] @ (weight - 1, 1) == optimum
         inequality = table_row(tmp_path, "Proven for every schedule with 4@W,1@1", f"W = {weight}")["inequality"]
-        assert inequality == f"misses + {weight - 1} × heavy moves ≥ {optimum:g}"
-        least.append(optimum - (weight - 1) * edge[:, 0])
+        left, _, bound = inequality.partition(" ≥ ")
+        assert (left, 0.95 * optimum <= float(bound) <= optimum) == (f"misses + {weight - 1} × heavy moves", True)
+        least.append(float(bound) - (weight - 1) * edge[:, 0])
     assert edge[:, 1] == pytest.approx(np.max(least, axis=0))
     # A segment that spans a corner would lie above the bounds in its middle.
     middles = (np.array(least)[:, 1:] + np.array(least)[:, :-1]) / 2
     assert (edge[1:, 1] + edge[:-1, 1]) / 2 == pytest.approx(middles.max(axis=0))
     assert [(row["weight"], row["base_fleet"]) for row in rows(tmp_path)[1:3]] == [("8", "2@8,1@1"), ("2", "2@2,1@1")]
+
+
+def test_a_line_shows_mixtures_so_that_a_policy_which_loses_is_drawn_above_one_which_wins():
+    """Mixing the far ends of the first gives 991 misses at 100 writes. A straight line on a log scale shows 500."""
+    loser, winner = plan_for([Instance("a", "1@1")], ["lru", "fifo"]).contenders
+    points = {loser: [Traffic(10_000, 100), Traffic(1, 1000)], winner: [Traffic(100, 800)] * 2}
+    found = TradeOff(points, {winner: [1]}, [Traffic(50, 90)] * 2, [Bound(1, 100)], Bound(0, 80), 500)
+    (axes,) = TradeOffChart(found, ["2", "4"], "", "").draw([loser, winner]).axes
+    heavy_moves, misses = axes.lines[0].get_xydata()[::-1].T
+    assert axes.get_xscale() == "symlog"
+    assert np.interp(np.log(100), np.log(heavy_moves), misses) == pytest.approx(991, abs=1)
+    assert [line.get_xydata().tolist() for line in axes.lines if line.get_marker() == "x"] == [[[100, 800]]]
+
+
+def test_a_policy_that_never_fills_the_heavy_tier_is_named(program, tmp_path):
+    (tmp_path / "a.txt").write_text("\n".join("abacabdb"))
+    flags = ("--fleet", "3@4,1@1", "--weights", "2,4", "--augmentation", 1, "--no-figures", "--out", tmp_path / "out")
+    output = program(main, "run", "--trace", tmp_path / "a.txt", *flags, "--policy", "fifo", "--policy", "light-lru")[1]
+    assert "never filled the heavy tier: light-lru at W = 2, 4." in output
+    # FIFO writes a, b and c, and puts d in memory. Of those, c is never hit.
+    assert list(table_row(tmp_path / "out", "Total hits and writes", "fifo").values())[1:] == list("24440311")
+    exact = table_row(tmp_path / "out", "Proven for every", "no heavy moves, exact")
+    assert exact["inequality"] == "misses ≥ 8"
 
 
 @pytest.mark.parametrize(
