@@ -54,7 +54,7 @@ def test_stored_policy_still_costs_what_the_stored_results_say():
     assert {store.load(key).values["cost"] for key in keys} == {row["cost"], row["upper"]}
 
 
-@pytest.mark.parametrize("version", [2, 3])
+@pytest.mark.parametrize("version", [2, 3, 4])
 def test_later_results(version):
     folder = DATA / f"v{version}" / "results"
     with RESULTS_FORMAT.read_json(folder / "results.json") as content:

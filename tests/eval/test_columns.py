@@ -184,4 +184,4 @@ def test_the_tables(case):
     assert f"times {name} of {BASE}" in output
     if lru["warmup"][0]:
         for shown in (text, output):
-            assert "the optimum" not in shown.replace(GROWTH_MEANS, "").replace(name, "")
+            assert "the optimum" not in shown.replace(GROWTH_MEANS, "").replace("growth of the optimum", "")
