@@ -65,6 +65,7 @@ class Prober:
         self._columns = [self._view.features.names.index(name) for name in view.features.names]
         self.replayed = 0  # requests so far
         self.trunk_cost = 0.0  # of the latest instance
+        self.trunk_servers = np.zeros(0, np.int32)  # the one that served each of its requests
         self.simulator_seconds = 0.0  # an estimate of the part of their time that was not the network's
         self._games = self._timed = 0
 
@@ -89,6 +90,7 @@ class Prober:
         spare = self._new_player(positions, num_points)
         self._compiled(grow)(spare, game, odds, trunk, np.zeros(len(self.row_weights)))
         self.trunk_cost = trunk["paid"].sum() * self.fleet.weights[-1]
+        self.trunk_servers = trunk["server"].astype(np.int32)
 
         wanted = max(_COMPARISONS, len(requests) // _REQUESTS_PER_COMPARISON) if self.branches else 0
         compared, repeats = np.unique(_spaced(np.minimum(trunk["closeness"], 1), wanted, rng), return_counts=True)

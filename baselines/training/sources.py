@@ -15,6 +15,7 @@ from wk_env.envs.layers import CONTAINERS, WATCHING, is_ours, layers_of, library
 from wk_env.envs.rewards import reward_terms
 from wk_env.envs.task import Task
 from wk_env.problem.context import PREDICTION, Context, shifted_predictions
+from wk_env.workloads import Solved
 
 _BATCH_ROWS = 32_000
 _BATCH_INSTANCES = 12
@@ -60,6 +61,7 @@ class Source:
             self.env = WeightedKServerEnv(**innermost.task_arguments)
         self.monitor_files = [writer for each in wrappers if (writer := vars(each).get("results_writer"))]
         self._task = task
+        self._keeps_whole = isinstance(task._workload, Solved)  # A law, and the clock in its state, begin at the start.
         self.view = task.episodes.view
         self.prober = Prober(task.episodes.fleet, self.view)
         self._episodes: list[Episode] = []  # of the present batch
@@ -92,14 +94,21 @@ class Source:
     def probe(self, odds: RivalOdds, rng: np.random.Generator) -> tuple[Comparisons, Forecasts, int]:
         """Draw an instance and probe it. Returns the samples, weighted as the reward weighs it, and its length."""
         instance, optimum = self._task.draw(rng)
-        later = int(rng.integers(len(instance) // 2 + 1)) if rng.random() < 0.5 else 0  # for other histories
+        later = 0
+        if not self._keeps_whole and rng.random() < 0.5:  # for other histories
+            later = int(rng.integers(len(instance) // 2 + 1))
         positions = instance.start_positions(self.prober.fleet)
         context = instance.context.select(slice(later, None))
         if PREDICTION in context:  # The clock starts again.
             context[PREDICTION] = shifted_predictions(context[PREDICTION], -later)
         # As a `Context`, it names a column that is missing.
         requests = instance.requests[later:]
+        before = self.prober.replayed
         comparisons, forecasts = self.prober.probe(requests, positions, odds, rng, Context(context, len(requests)))
+        if (meter := self._task.episodes.meter) is not None:
+            meter.note_requests(self.prober.replayed - before)
+            if later == 0:
+                meter.note_episode(instance, self.prober.trunk_servers)
         terms = reward_terms(self._task.reward, instance, optimum)
         if later == 0:
             reward = terms.per_cost * self.prober.trunk_cost + terms.per_request * len(instance) + terms.at_end

@@ -19,7 +19,7 @@ from baselines.training.branches import RivalOdds
 from baselines.training.probing import Prober
 from baselines.training.sources import sources_of
 from tests.cases import instances
-from wk_env import PARKED, InputError, Instance, WeightedKServerEnv, make_workload, rollout
+from wk_env import PARKED, InputError, Instance, WeightedKServerEnv, check_schedule, make_workload, rollout
 from wk_env.observation.observer import View
 from wk_env.sb3 import WeightedKServerVecEnv
 
@@ -200,6 +200,26 @@ def test_episodes_are_logged_and_counted(tmp_path):
     model.learn(10**9, stop)
     assert stop.n_episodes == 15 <= len(model.ep_info_buffer) == len(load_results(str(tmp_path)))
     assert {episode["r"] for episode in model.ep_info_buffer} == {-rollout(baselines.make(model), SHORT).cost}
+
+
+class Tally:
+    def __init__(self):
+        self.requests, self.episodes = 0, []
+
+    def note_requests(self, count):
+        self.requests += count
+
+    def note_episode(self, instance, schedule):
+        self.episodes.append((instance, schedule))
+
+
+def test_the_meter_hears_of_every_request_and_of_whole_episodes():
+    env = WeightedKServerVecEnv(1, "WeightedKServer-Tenants-v0", reward="cost")
+    tally = env.episodes.meter = Tally()
+    model = new_model(env).learn(1)
+    costs = [check_schedule(*episode, env.episodes.fleet).cost for episode in tally.episodes]
+    assert costs == [-episode["r"] for episode in model.ep_info_buffer]
+    assert tally.requests == model.num_timesteps > 1000 * len(costs) == 2000  # Two make a batch, and neither is cut.
 
 
 class Doubled(WeightedKServerEnv):
