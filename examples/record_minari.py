@@ -4,6 +4,7 @@ python examples/record_minari.py --policy hazard --episodes 10
 """
 
 import argparse
+import statistics
 
 import gymnasium as gym
 import minari
@@ -24,15 +25,28 @@ def main(arguments: list[str] | None = None) -> None:
     env = wk_env.StepInfo(gym.make("WeightedKServer-v0", workload=options.workload, skip_hits=True, reward="cost"))
     collector = minari.DataCollector(env, record_infos=True)
     agent = wk_env.PolicyAgent(baselines.make(options.policy), collector)
+    instances = []
+    costs = []
     for seed in range(options.episodes):
         agent.seed = seed
         observation, _ = collector.reset(seed=seed)
+        instances.append(env.get_wrapper_attr("instance"))
         terminated = False
         while not terminated:
-            observation, _, terminated, _, _ = collector.step(agent(observation))
+            observation, _, terminated, _, info = collector.step(agent(observation))
+        costs.append(info["cost"])
 
+    # Minari would play an `expert_policy` in a copy of the environment, where a PolicyAgent cannot act.
+    random = baselines.make("random")
+    random_cost = statistics.fmean(wk_env.rollout(random, each, "paper").cost for each in instances)
     description = f"{options.policy} on {options.workload}, with one step for each miss."
-    dataset = collector.create_dataset(options.dataset, algorithm_name=options.policy, description=description)
+    dataset = collector.create_dataset(
+        options.dataset,
+        algorithm_name=options.policy,
+        description=description,
+        ref_min_score=-random_cost,
+        ref_max_score=-statistics.fmean(costs),
+    )
     collector.close()
     print(f"Recorded {dataset.total_steps:,} steps as {options.dataset}.")
 

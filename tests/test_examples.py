@@ -3,6 +3,7 @@ import runpy
 from pathlib import Path
 
 import pytest
+from PIL import Image
 
 import baselines
 from wk_env import make_workload, rollout
@@ -22,6 +23,12 @@ def test_the_trainer_learns_and_compares(capsys):
     assert costs["ppo"] < rollout(baselines.make("random"), instance, "paper").cost / 2
 
 
+def test_the_animation_has_a_frame_for_each_request(tmp_path):
+    run("animate.py", "--workload", "zipf:length=5", "--out", tmp_path / "play.gif")
+    with Image.open(tmp_path / "play.gif") as animation:
+        assert animation.n_frames == 6
+
+
 @pytest.mark.filterwarnings("ignore:.*is set to None")  # Minari would like an author and a link.
 def test_a_data_set_holds_the_policys_play_with_its_infos(tmp_path, monkeypatch):
     minari = pytest.importorskip("minari")
@@ -30,6 +37,7 @@ def test_a_data_set_holds_the_policys_play_with_its_infos(tmp_path, monkeypatch)
     dataset = minari.load_dataset("wk-env/baseline-v0")
     env = dataset.recover_environment()
     assert dataset.total_episodes == 2
+    assert dataset.storage.metadata["ref_max_score"] == sum(episode.rewards.sum() for episode in dataset) / 2
     for seed, episode in enumerate(dataset):
         observation, _ = env.reset(seed=seed)
         played = rollout(baselines.make("marking"), env.unwrapped.instance, "paper", seed)

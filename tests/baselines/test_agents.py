@@ -339,6 +339,13 @@ def test_the_action_space_gets_the_seed(vector):
     assert costs[0] != costs[1] == stepped_cost(agent, env, 2)
 
 
+@pytest.mark.parametrize("mode", gym.vector.AutoresetMode)
+def test_other_members_may_end_before_the_first(mode):
+    env = gym.vector.SyncVectorEnv([lambda: make_env(skip_hits=True)] * 2, autoreset_mode=mode)
+    policy = baselines.make(lambda batch: np.array([0, scramble(batch[1]) % 5]), env=env)
+    assert rollout(policy, INSTANCE).cost == cached(policy) == stepped_cost(lambda observation: 0, make_env())
+
+
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize(
     "disguise",

@@ -9,6 +9,7 @@ import pytest
 from gymnasium.utils.env_checker import check_env
 from hypothesis import given
 from hypothesis import strategies as st
+from PIL import ImageDraw
 from sb3_contrib import MaskablePPO
 from stable_baselines3 import DQN, PPO
 from stable_baselines3.common.env_checker import check_env as check_sb3_env
@@ -155,9 +156,23 @@ def test_rendering():
         "weight     10 |   [0]",
         "weight      1 |     1",
     ]
-    image = frames("rgb_array")[1]
-    request, heavy, light = (tuple(image[16 * row + 8, -1]) for row in range(3))
-    assert request == heavy != light
+
+
+@pytest.mark.parametrize("light", [1, 500])
+def test_a_frame_shows_the_weights_the_cost_and_the_moves(light, monkeypatch):
+    texts = []
+    monkeypatch.setattr(ImageDraw.ImageDraw, "text", lambda self, place, text, *_, **__: texts.append(text))
+    env = gym.make(DEFAULT_ID, instance=Instance("abab", f"1@10,{light}@1"), augmentation=1, render_mode="rgb_array")
+    env.reset()
+    for action in (0, 1, 0):
+        env.step(action)
+    texts.clear()
+    image = env.render()
+    assert texts[0] == "Request 3 is for point 1, a hit. Cost so far: 11"
+    assert {"1 of weight 10, moves: 1", f"{light} of weight 1, moves: 1"} <= set(texts)
+    heavy, light = (image[top, [227, 227 + 28, 227 + 56]].tolist() for top in (60, 86))  # the cells' left edges
+    assert [cell == [0, 0, 0] for cell in heavy + light] == [True, False, False, False, True, False]
+    assert heavy[2] == image[34, 227].tolist() != image[34, 227 + 28].tolist()  # the colours of the requests
 
 
 MIXED_LENGTHS = [Instance(np.random.default_rng(n).integers(n, size=n), "1@10,2@1") for n in (1, 5, 12, 40)]

@@ -13,6 +13,7 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 from gymnasium.envs.registration import EnvSpec
+from gymnasium.vector import AutoresetMode
 
 from wk_env.envs import layers as known
 from wk_env.envs.task import Task
@@ -132,6 +133,8 @@ class BorrowedEnv:
                 attributes["class_attributes"] = dict.fromkeys(attributes["class_attributes"])
             if freeze and attributes.get("norm_obs"):
                 attributes["training"] = False
+            if attributes.get("autoreset_mode") is AutoresetMode.DISABLED:  # Another member may end before the first.
+                attributes["autoreset_mode"] = AutoresetMode.NEXT_STEP
             if known.library_name(type(layer)) == "DataCollector":
                 layer._storage = copy.copy(layer._storage)
                 layer._storage.update_episodes = _do_nothing

@@ -12,6 +12,7 @@ class StepInfo(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs)
 
     They are `time` (the requests served), `cost` (so far), `action_mask` (int8), `optimum` and `competitive_ratio`. The
     last two are NaN until the episode ends, and without a denominator. Other wrappers go around this one.
+    Run Gymnasium's `check_env` without it, since that compares two infos, and NaN equals nothing.
 
     Args:
         env: one of wk-env's single environments.
