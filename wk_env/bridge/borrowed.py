@@ -1,9 +1,7 @@
 """A user's environment, borrowed for episodes that start from its state now and leave no trace in it."""
 
 import contextlib
-import copy
 import inspect
-import math
 import threading
 import warnings
 import weakref
@@ -13,30 +11,15 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 from gymnasium.envs.registration import EnvSpec
-from gymnasium.vector import AutoresetMode
 
 from wk_env.envs import layers as known
+from wk_env.envs.library_layers import quieten, reroute
 from wk_env.envs.task import Task
 from wk_env.observation.observer import View
 from wk_env.problem.instance import Instance
 from wk_env.support.in_place import Contents, can_be_put_back, reachable
 
 _LOCKS: weakref.WeakKeyDictionary[Any, threading.RLock] = weakref.WeakKeyDictionary()
-
-
-def _do_nothing(*_: object) -> None:
-    pass
-
-
-# These wrappers run like any other, but with attributes that keep them from ending, recording or drawing the episode.
-_QUIET: dict[str | None, dict[str, Any]] = {
-    "TimeLimit": {"_max_episode_steps": math.inf},
-    "Monitor": {"results_writer": None, "info_keywords": (), "reset_keywords": (), "allow_early_resets": True},
-    "VecMonitor": {"results_writer": None, "info_keywords": ()},
-    "RecordVideo": {"episode_trigger": None, "step_trigger": None, "recording": False},
-    "VecVideoRecorder": {"record_video_trigger": _do_nothing, "recording": False},
-    "HumanRendering": {"_render_frame": _do_nothing},
-}
 
 
 class Borrower:
@@ -67,12 +50,13 @@ class BorrowedEnv:
         self._lock_key = innermost
         with self.lock, _put_back_afterwards(self._layers):
             if known.is_remote(innermost):
-                members = known.layers_of(_reroute(innermost))
+                members = known.layers_of(reroute(innermost))
                 self._layers += _distinct(layer for member in members for layer in member)
             self.hosts = [known.host_of(member[-1]) for member in members]
             self.setup = self.hosts[0]._task.setup
             self._layers = _distinct([*self._layers, *self.hosts])
-            self._quieten(freeze)
+            for layer in self._layers:
+                quieten(layer, freeze=freeze)
             self.action_spaces = _action_spaces(self._layers)
             self.objects = self._all_held(self._is_never_changed)
             # A function's variables may be the agent's network too, so they are not wound back to this moment.
@@ -124,23 +108,6 @@ class BorrowedEnv:
             if "norm_obs" in vars(layer):  # VecNormalize leaves out of a pickle what it needs to be pickled again.
                 vars(layer).update(class_attributes={}, returns=np.zeros(layer.num_envs))
 
-    def _quieten(self, freeze: bool) -> None:
-        for layer in self._layers:
-            attributes = vars(layer)
-            for kind in type(layer).__mro__:
-                attributes.update(_QUIET.get(known.library_name(kind), {}))
-            if "class_attributes" in attributes:  # SB3 reads only their names, and some values cannot be pickled.
-                attributes["class_attributes"] = dict.fromkeys(attributes["class_attributes"])
-            if freeze and attributes.get("norm_obs"):
-                attributes["training"] = False
-            if attributes.get("autoreset_mode") is AutoresetMode.DISABLED:  # Another member may end before the first.
-                attributes["autoreset_mode"] = AutoresetMode.NEXT_STEP
-            if known.library_name(type(layer)) == "DataCollector":
-                layer._storage = copy.copy(layer._storage)
-                layer._storage.update_episodes = _do_nothing
-            if isinstance(layer, gym.wrappers.RenderCollection):
-                layer.unwrapped.render_mode = None
-
     def _all_held(self, is_left: Callable[[object], bool]) -> list[object]:
         remote = [layer for layer in self._layers if known.is_remote(layer)]
         left = set(map(id, remote))  # Its own attributes count, but not the pipes behind them.
@@ -156,23 +123,6 @@ class BorrowedEnv:
 
     def _is_function_or_never_changed(self, thing: object) -> bool:
         return inspect.isfunction(thing) or self._is_never_changed(thing)
-
-
-def _reroute(remote: Any) -> Any:
-    """Let a vector of other processes call members in this one. They have no wrappers that matter, or it is refused."""
-    if isinstance(remote, gym.vector.AsyncVectorEnv):
-        member = remote.call("_for_another_process")[0].fn
-        local: Any = gym.vector.SyncVectorEnv([lambda: copy.copy(member)] * remote.num_envs)
-        names = ["reset", "step", "call", "get_attr"]
-    else:
-        from stable_baselines3.common.vec_env import DummyVecEnv
-
-        member = remote.env_method("_for_another_process", indices=0)[0].fn
-        local = DummyVecEnv([lambda: copy.copy(member)] * remote.num_envs)
-        names = ["seed", "reset", "step_async", "step_wait", "env_method", "get_attr", "has_attr"]
-    for name in names:
-        setattr(remote, name, getattr(local, name))
-    return local
 
 
 @contextlib.contextmanager
