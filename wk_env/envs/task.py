@@ -76,8 +76,8 @@ class Task:
         else:
             if workload is not None and not isinstance(self._workload, Solved):  # That one gives the instances' law.
                 raise InputError("Give `instance` or `workload`, not both.")
-            given = instance if isinstance(instance, Sequence) and not isinstance(instance, str) else [instance]
-            instances = list(map(_as_instance, given))
+            listed = instance if isinstance(instance, Sequence) and not isinstance(instance, str) else [instance]
+            instances = list(map(_as_instance, listed))
             if not instances:
                 raise InputError("`instance` must be a wk_env.Instance or a non-empty list of them.")
             self._base_fleet = instances[0].fleet if fleet is None else Fleet.parse(fleet)
