@@ -75,7 +75,8 @@ def print_brackets(
 
 def _print_rounding(rounded: RoundedRun) -> None:
     servers = fleet_text(rounded.servers_used, rounded.fleet.weights)
-    say(f"  rounded  {amount(rounded.cost)}  (the paper's rounding, with {servers}; not a bound)")
+    caveat = "not a bound, and it can change with highspy's release"
+    say(f"  rounded  {amount(rounded.cost)}  (the paper's rounding, with {servers}; {caveat})")
     say(f"  from     {amount(rounded.fractional_cost)}  ({_FRACTIONAL_SOURCES[rounded.fractional_source]})")
 
 

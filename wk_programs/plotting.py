@@ -51,26 +51,30 @@ def plain_log_ticks(axis: Axis) -> None:
 
 
 def render(figure: Figure, kind: str) -> bytes:
-    """The figure as "svg", "pdf" or "png", without a date, so that equal results give equal files."""
-    undated = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}.get(kind)
-    buffer = io.BytesIO()
+    """The figure as "svg", "pdf" or "png"."""
     with style():
-        figure.savefig(buffer, format=kind, dpi=130, metadata=undated)
-    return buffer.getvalue()
+        return _undated(figure, kind)
 
 
 def render_svg_and_pdf(figure: Figure) -> tuple[bytes, bytes]:
     """Both from one layout. With a layout engine, saving would lay the figure out and draw it twice for each."""
-    with style():
+    with style(), matplotlib.rc_context({"figure.constrained_layout.use": False, "figure.autolayout": False}):
         if (engine := figure.get_layout_engine()) is not None:
             FigureCanvasSVG(figure)  # Text is then measured as in a vector file, without fitting it to pixels.
             figure.set_dpi(72)
             engine.execute(figure)
-    with matplotlib.rc_context({"figure.constrained_layout.use": False, "figure.autolayout": False}):
-        figure.set_layout_engine(None)
-    return render(figure, "svg"), render(figure, "pdf")
+            figure.set_layout_engine(None)
+        return _undated(figure, "svg"), _undated(figure, "pdf")
 
 
 def save_figure(figure: Figure, path: PathLike) -> None:
     with atomic_write(path) as file:
         file.write(render(figure, str(path).rpartition(".")[2]))
+
+
+def _undated(figure: Figure, kind: str) -> bytes:
+    """Without a date, equal results give equal files."""
+    metadata = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}.get(kind)
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format=kind, dpi=130, metadata=metadata)
+    return buffer.getvalue()

@@ -112,7 +112,7 @@ class Bracket:
             for width in (64, 1024):
                 yield from self._search(self.relaxation.prices, width)
 
-    def ascend(self) -> Iterator[str]:
+    def ascend(self, rounds: int = _MAX_ROUNDS) -> Iterator[str]:
         """Rounds of ascent and search, each with twice the effort of the last, until the bracket stops narrowing."""
         prices = self.prices
         first_step = 0.5
@@ -124,7 +124,7 @@ class Bracket:
         self._ascent = ascent = Ascent(self.visits, prices)
         stalls = 0
         patience = 2 if len(self.visits.point) < 20_000 else 1
-        for index in range(_MAX_ROUNDS):
+        for index in range(rounds):
             if self.is_tight or stalls == patience:
                 break
             before = self.upper - self.lower

@@ -12,6 +12,7 @@ import numpy as np
 
 from baselines.offline.averaging import cheap_solution
 from baselines.offline.bracket import Bracket, suits_lp
+from baselines.offline.certificate import next_attainable
 from baselines.offline.fractional import FractionalSolution
 from baselines.offline.two_stage import DEFAULT_EPSILON, RoundedRun, check_epsilon, round_in_two_stages
 from baselines.offline.visits import Visits, visits_of
@@ -20,6 +21,7 @@ from wk_env.problem.checker import competitive_ratio
 from wk_env.support.errors import check_choice, check_number
 
 DEFAULT_GAP = 0.002
+_ONE_ROUND = "one round of ascent"
 
 Report = Callable[[str, float, float], None]
 
@@ -79,7 +81,8 @@ class Estimate:
     def rounded(self) -> RoundedRun:
         """The paper's rounding with ε = 1/2. It uses extra servers, so it bounds the optimum from neither side.
 
-        It is computed on first use, in the time that the bracket left of its time limit.
+        It is computed on first use, in the time that the bracket left of its time limit. An LP can have several optima,
+        so its cost can change with highspy's release.
         """
         return self.round(time_limit=self._time_left)
 
@@ -173,6 +176,20 @@ def bounds_on_optimum(instance: Instance, gap: float) -> tuple[float, float]:
     return estimate.lower, estimate.upper
 
 
+def closed_without_lp(instance: Instance, deadline: float) -> Estimate | None:
+    """An estimate whose schedule is proven optimal by one round of ascent, or None.
+
+    On a short trace that mostly succeeds, in a tenth of the LP's time. A long one goes to the ascent anyway.
+    """
+    visits = visits_of(instance)
+    if _best_method(visits) != "lp":
+        return None
+    estimate = _estimate(instance, deadline, 0.0, _ONE_ROUND, report=None, interruptible=False)
+    if next_attainable(estimate.lower, visits.weights) < estimate.upper:
+        return None
+    return replace(estimate, method="lagrangian")
+
+
 def deadline_after(time_limit: float | None) -> float:
     return math.inf if time_limit is None else time.monotonic() + check_number("time_limit", time_limit, 0)
 
@@ -241,7 +258,9 @@ def _stages(bracket: Bracket, method: str, deadline: float) -> Iterator[str]:
         if method == "lp":
             yield from bracket.solve_lp(deadline)
     yield from bracket.search_near_lp()
-    if bracket.relaxation is None:
+    if method == _ONE_ROUND:
+        yield from bracket.ascend(rounds=1)
+    elif bracket.relaxation is None:
         yield from bracket.ascend()
 
 

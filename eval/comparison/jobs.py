@@ -106,9 +106,10 @@ class OptimumJob(Job):
 
     def work(self, report: Report | None) -> Outcome:
         effort = self.effort.share(1 - _FRONTIER_SHARE) if self.with_frontier else self.effort
-        search = find_optimum(self.instance.with_fleet(self.fleet), self.warmup, effort, report)
+        is_base = self.fleet == self.instance.fleet
+        search = find_optimum(self.instance.with_fleet(self.fleet), self.warmup, effort, report, needs_lp=is_base)
         values = {"optimum": asdict(search.optimum)}
-        if self.fleet == self.instance.fleet:
+        if is_base:
             values["rounding"] = asdict(self._round(search, report))
         if self.with_frontier:
             frontier = find_frontier(search, self.warmup, self.effort.share(_FRONTIER_SHARE))

@@ -12,7 +12,7 @@ from baselines import Estimate, estimate_optimum, exact_optimum
 from baselines.common.work_function_table import work_per_request
 from baselines.offline import demotion
 from baselines.offline.certificate import next_attainable
-from baselines.offline.estimate import Report, deadline_after
+from baselines.offline.estimate import Report, closed_without_lp, deadline_after
 from wk_env import Instance, Run
 
 # Dynamic programming cannot be stopped part of the way, so it is started only if its size is known to be small.
@@ -68,15 +68,17 @@ class Search(NamedTuple):
     estimate: Estimate  # of all requests; its `rounded` keeps to the time that is left
 
 
-def find_optimum(instance: Instance, warmup: int, effort: Effort, report: Report | None = None) -> Search:
-    """The optimum of all requests less that of the first `warmup`."""
+def find_optimum(
+    instance: Instance, warmup: int, effort: Effort, report: Report | None = None, *, needs_lp: bool = True
+) -> Search:
+    """The optimum of all requests less that of the first `warmup`. Only the paper's rounding `needs_lp`."""
     seconds = math.inf if effort.time_limit is None else effort.time_limit
     deadline = time.monotonic() + seconds
     if warmup == 0:
-        return _search(instance, effort.gap, seconds, report)
+        return _search(instance, effort.gap, seconds, report, needs_lp)
     warmup_seconds = seconds * warmup / (warmup + len(instance))
-    before = _search(instance.select(slice(warmup)), effort.gap, warmup_seconds, report).optimum
-    search = _search(instance, effort.gap, max(0, deadline - time.monotonic()), report)
+    before = _search(instance.select(slice(warmup)), effort.gap, warmup_seconds, report, needs_lp=False).optimum
+    search = _search(instance, effort.gap, max(0, deadline - time.monotonic()), report, needs_lp)
     whole = search.optimum
     # The optimum never falls as requests are added.
     lower = max(0.0, whole.lower - before.upper)
@@ -92,7 +94,11 @@ def find_frontier(search: Search, warmup: int, effort: Effort) -> Frontier:
     return Frontier(bound.lower, demotion.fewest_misses(instance, warmup), without_writes)
 
 
-def _search(instance: Instance, gap: float, seconds: float, report: Report | None) -> Search:
+def _search(instance: Instance, gap: float, seconds: float, report: Report | None, needs_lp: bool) -> Search:
+    deadline = time.monotonic() + seconds
+    if not needs_lp and (closed := closed_without_lp(instance, deadline)):
+        return Search(Optimum(closed.upper, closed.upper, closed.method, "exact"), closed.schedule, closed)
+    seconds = max(0.0, deadline - time.monotonic())
     table_seconds = _seconds_for_table(instance)
     is_table_cheap = math.isfinite(table_seconds) and table_seconds <= seconds / 2
     if is_table_cheap:

@@ -76,7 +76,8 @@ def _label_rows(axes: Axes, standings: list[Standing]) -> None:
     axes.set_yticks(rows, [short_name(each.contender.name) for each in standings])
     axes.grid(axis="y", color="0.92", linewidth=0.6)
     axes.set_axisbelow(True)
-    values = axes.secondary_yaxis("right")
+    # The default functions are lambdas, which cannot be sent to another process.
+    values = axes.secondary_yaxis("right", functions=(np.asarray, np.asarray))
     values.set_yticks(rows, [span_top(*each.score) for each in standings])
     values.spines["right"].set_visible(False)
     for each in (axes, values):

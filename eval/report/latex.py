@@ -4,6 +4,7 @@ Long text wraps. A table that is still too wide or too long is continued in furt
 column and its header.
 """
 
+import functools
 import math
 import re
 from collections.abc import Iterable, Iterator, Sequence
@@ -127,6 +128,7 @@ def _wrap(text: str, width: float) -> list[str]:
     return [line.rstrip() for line in lines]
 
 
+@functools.lru_cache(maxsize=4096)  # Wrapping and splitting measure the same cells many times.
 def _width(text: str) -> float:
     """No less than the width in Computer Modern."""
     return math.fsum(map(_character_width, _spelled(text.rstrip())))

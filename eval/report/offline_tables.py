@@ -43,7 +43,10 @@ def instance_table(results: Results) -> Table:
 
 
 def _footnote(results: Results) -> str:
-    return GROWTH_MEANS if results.plan.warmup.value else ""
+    sentences = [GROWTH_MEANS] if results.plan.warmup.value else []
+    if any(case.fleet.num_classes > 1 for case in results.plan.cases):
+        sentences.append("An LP can have several optima, so the rounding can change with highspy's release.")
+    return " ".join(sentences)
 
 
 def _optimum_row(results: Results, fleets: str, jobs: list[OptimumJob]) -> list[str]:

@@ -106,8 +106,8 @@ def case(request, program, tmp_path, monkeypatch):
     warmup, is_exact = request.param
     search = optima._search
 
-    def loose_search(*arguments):
-        found = search(*arguments)
+    def loose_search(*arguments, **keywords):
+        found = search(*arguments, **keywords)
         cost = found.schedule.cost
         return found._replace(optimum=optima.Optimum(cost - BELOW, cost + ABOVE, "lp", "gap"))
 

@@ -1,14 +1,18 @@
 """Tables that fit a page, and charts in which many policies can be told apart."""
 
+import pickle
 import re
 import shutil
 import subprocess
+from unittest import mock
 
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from matplotlib.figure import Figure
 
+from eval.cli import main
 from eval.comparison.contenders import Contender
 from eval.comparison.statistics import Standing
 from eval.report.curves import Chart
@@ -19,6 +23,7 @@ from eval.report.tables import Table
 from eval.report.wording import headline
 from tests.eval.comparisons import plan_for
 from wk_env import Instance
+from wk_programs.plotting import render_svg_and_pdf, style
 
 
 def contender(name, optional=False):
@@ -107,3 +112,25 @@ def test_dots_show_the_bracket_and_the_interval():
 def test_the_headline_claims_no_more_than_the_rows_show(costs, expected):
     plan = plan_for([Instance("ab", "1@1")] * 3, ["lru"])
     assert re.search(expected, headline(plan, plan.settings, [standing("a", [8, 10, 12]), standing("b", costs)]))
+
+
+def test_a_figure_is_laid_out_once_and_drawn_once_for_each_file():
+    with style():
+        figure = ratio_dots([standing("a", [8, 12, 10])], reference=None)
+    engine = figure.get_layout_engine()
+    with (
+        mock.patch.object(type(engine), "execute", autospec=True, side_effect=type(engine).execute) as layouts,
+        mock.patch.object(Figure, "draw", autospec=True, side_effect=Figure.draw) as draws,
+    ):
+        svg, pdf = render_svg_and_pdf(figure)
+    assert (layouts.call_count, draws.call_count, b"<svg" in svg, pdf[:4]) == (1, 2, True, b"%PDF")
+
+
+def test_a_sweep_along_two_axes_has_few_figures_and_each_can_go_to_a_worker(program, tmp_path, monkeypatch):
+    write_page = mock.Mock()
+    monkeypatch.setattr("eval.report.comparison.write_page", write_page)
+    source = ("--workload", "zipf:length=30,points=8", "--instances", 2, "--fleet", "1@3,1@1", "--augmentation", 1)
+    flags = ("--sizes", "2,4", "--weights", "2,50", "--policy", "lru", "--out", tmp_path)
+    assert program(main, "run", *source, *flags)[0] == 0
+    figures = [figure for section in write_page.call_args.args[2] for figure in section.figures]
+    assert [type(pickle.loads(pickle.dumps(figure))) for figure in figures] == [Figure] * 12

@@ -100,14 +100,14 @@ def test_an_optimum_of_zero_is_reported_as_such(program, tmp_path):
     assert json.loads((tmp_path / "out" / "results.json").read_text())["online"][1]["ratio"] is None
 
 
-@given(instances(max_length=20), st.integers(1, 19), st.sampled_from([None, 0]))
-def test_the_denominator_after_a_warmup_is_the_growth_of_the_optimum(instance, warmup, time_limit):
+@given(instances(max_length=20), st.integers(1, 19), st.sampled_from([None, 0]), st.booleans())
+def test_the_denominator_after_a_warmup_is_the_growth_of_the_optimum(instance, warmup, time_limit, needs_lp):
     warmup %= len(instance)
     growth = baselines.exact_optimum(instance, method="dp").cost
     if warmup:
         beginning = Instance(instance.requests[:warmup], instance.fleet, as_ids(instance.initial))
         growth -= baselines.exact_optimum(beginning, method="dp").cost
-    optimum = find_optimum(instance, warmup, Effort(0.002, time_limit)).optimum
+    optimum = find_optimum(instance, warmup, Effort(0.002, time_limit), needs_lp=needs_lp).optimum
     assert optimum.lower - 1e-9 <= growth <= optimum.upper + 1e-9
     assert optimum.is_exact or time_limit == 0
 
