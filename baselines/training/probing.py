@@ -9,6 +9,7 @@ import numpy as np
 from baselines.learned.inference import Agent
 from baselines.learned.scoring import new_network, scoring_view
 from baselines.learned.weights import Weights
+from baselines.training.advice import Adviser
 from baselines.training.branches import STEP, Game, Player, Probes, RivalOdds, explore, grow, simulate
 from baselines.training.stays import Stays
 from wk_env import PARKED, Fleet
@@ -26,6 +27,7 @@ _COMPARISONS = 30
 _REQUESTS_PER_COMPARISON = 600
 _FORECASTS = 32
 _REQUESTS_PER_FORECAST = 50
+_REQUESTS_PER_ADVICE = 8
 _MOST_FORECASTS = 2000
 # In requests per server. A light server soon moves again, and following such a branch further only adds noise.
 _LIGHT_HORIZON = 30
@@ -49,15 +51,19 @@ class Forecasts(NamedTuple):
     waits: np.ndarray  # (forecasts, rows): the requests until each one's point comes again, or infinity
     parked: np.ndarray  # bool (forecasts, rows)
     hit_values: np.ndarray  # (forecasts, rows): what holding the point until then saves, in light moves
-    move_costs: np.ndarray  # (forecasts, rows): see `Stays.cost_of_moves`. 0 unless admission is labelled
+    move_costs: np.ndarray  # (forecasts, rows): by the adviser, or by `Stays` if admission is labelled, or 0
     shares: np.ndarray
 
 
 class Prober:
-    def __init__(self, fleet: Fleet, view: View) -> None:
+    """An `adviser` gives all the labels. Otherwise a small fleet branches, and a large one reads the trace."""
+
+    def __init__(self, fleet: Fleet, view: View, adviser: Adviser | None = None) -> None:
         self.fleet = fleet
-        self.branches = fleet.num_servers <= MOST_SERVERS_FOR_BRANCHES
-        self.labels_admission = not self.branches and fleet.num_classes > 1
+        self._adviser = adviser
+        is_small = fleet.num_servers <= MOST_SERVERS_FOR_BRANCHES
+        self.branches = adviser is None and is_small
+        self.labels_admission = adviser is None and not is_small and fleet.num_classes > 1
         self.row_classes = view.row_classes(fleet)
         self.row_weights = np.array(fleet.weights)[self.row_classes] / fleet.weights[-1]
         self._view = scoring_view(view)
@@ -108,7 +114,7 @@ class Prober:
         rows = probes.rows[of_compared][..., self._columns]
         comparisons = Comparisons(compared, rows, pairs, probes.regrets[of_compared], shares)
         decisive = Comparisons(*(each[comparisons.regrets != 0] for each in comparisons))
-        return decisive, self._forecasts(forecast, probes, game.requests, trunk)
+        return decisive, self._forecasts(forecast, probes, game.requests, context, trunk)
 
     def horizons(self, pairs: np.ndarray) -> np.ndarray:
         """For how many requests a branch between two rows is followed at most."""
@@ -118,18 +124,28 @@ class Prober:
 
     def _times_to_forecast(self, trunk: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         """Misses at even spacing and, where admission is labelled, as many close calls between classes."""
-        count = min(max(_FORECASTS, len(trunk) // _REQUESTS_PER_FORECAST), _MOST_FORECASTS)
+        spacing = _REQUESTS_PER_FORECAST if self._adviser is None else _REQUESTS_PER_ADVICE
+        count = min(max(_FORECASTS, len(trunk) // spacing), _MOST_FORECASTS)
         times = _spaced(trunk["paid"] > 0, count, rng)
         return np.union1d(times, _spaced(trunk["closeness"], count, rng)) if self.labels_admission else times
 
-    def _forecasts(self, times: np.ndarray, probes: Probes, requests: np.ndarray, trunk: np.ndarray) -> Forecasts:
+    def _forecasts(
+        self,
+        times: np.ndarray,
+        probes: Probes,
+        requests: np.ndarray,
+        context: Mapping[str, np.ndarray],
+        trunk: np.ndarray,
+    ) -> Forecasts:
         places = np.searchsorted(probes.times, times)
         points = probes.points[places]
         waits = _waits(requests, times, points)
         parked = points == PARKED
         hit_values = np.ones_like(waits)
         move_costs = np.zeros_like(waits)
-        if self.labels_admission:
+        if self._adviser is not None:
+            move_costs = self._adviser.cost_of_moves(requests, context, times, points)
+        elif self.labels_admission:
             stays = Stays(self.fleet, requests, trunk["server"], trunk["paid"] > 0)
             hit_values = stays.value_of_hits(times, waits, self.row_classes)
             move_costs = stays.cost_of_moves(times, waits, parked, self.row_classes)

@@ -40,7 +40,10 @@ class RolloutPolicyIteration(BaseAlgorithm):
 
     The environment gives the instances, the features, the shortlist and the reward, but is not stepped: a compiled loop
     plays by the same rules. A timestep is a request played, in a branch too. An episode is an instance that was played
-    from its first request, as about half are.
+    from its first request, as about half are, and all of a solved workload.
+
+    With `reward="regret"` nothing branches: the informed policy, which knows the workload's law, says what each move
+    would cost. With any other reward the labels come from the requests alone.
 
     Callbacks are called as in PPO: once for every `n_envs` timesteps, and before the update that learns from them. Of a
     step, their `locals` have only `dones` and `infos`. `on_rollout_end` is called once for each update.

@@ -5,13 +5,17 @@ from typing import Any, NamedTuple
 
 import gymnasium as gym
 import numpy as np
+import torch
 
 from baselines.learned.weights import Weights
+from baselines.solved.best_cost import BestOnlineCost
+from baselines.training.advice import AdviceMemory, Adviser
 from baselines.training.branches import RivalOdds
 from baselines.training.losses import ForecastMemory
 from baselines.training.probing import Comparisons, Forecasts, Prober
-from wk_env import InputError, WeightedKServerEnv
+from wk_env import InputError, Instance, WeightedKServerEnv
 from wk_env.envs.layers import CONTAINERS, WATCHING, is_ours, layers_of, library_name
+from wk_env.envs.regret import regret_by_cause
 from wk_env.envs.rewards import reward_terms
 from wk_env.envs.task import Task
 from wk_env.problem.context import PREDICTION, Context, shifted_predictions
@@ -19,6 +23,8 @@ from wk_env.workloads import Solved
 
 _BATCH_ROWS = 32_000
 _BATCH_INSTANCES = 12
+_TIMESTEPS_PER_REVIEW = 6000
+_ADVISED_TIMESTEPS_PER_REVIEW = 1000
 _BRANCH_ODDS = RivalOdds(sharpness=3.0, floor=0.003, within_lightest=1.0)
 _ADMISSION_ODDS = RivalOdds(sharpness=1.0, floor=0.001, within_lightest=0.0, within_others=0.0)
 
@@ -63,10 +69,17 @@ class Source:
         self._task = task
         self._keeps_whole = isinstance(task._workload, Solved)  # A law, and the clock in its state, begin at the start.
         self.view = task.episodes.view
-        self.prober = Prober(task.episodes.fleet, self.view)
+        fleet = task.episodes.fleet
+        self._memory: AdviceMemory | ForecastMemory
+        if task.reward == "regret":  # That reward knows the law, so the labels may too.
+            assert isinstance(task._bound, BestOnlineCost)
+            self.prober = Prober(fleet, self.view, Adviser(task._bound, self.view.row_classes(fleet)))
+            self._memory = AdviceMemory(*self.view.shape(fleet))
+        else:
+            self.prober = Prober(fleet, self.view)
+            self._memory = ForecastMemory(self.prober, self.view.features.names)
         self._episodes: list[Episode] = []  # of the present batch
         self._batch_start = 0
-        self.forecasts = ForecastMemory(self.prober, self.view.features.names)
         self._draws = 0
         self._mean_optimum = 0.0
         self._mean_length = 0.0
@@ -85,11 +98,26 @@ class Source:
         for _ in range(_BATCH_INSTANCES):
             comparisons, forecasts, length = self.probe(odds, rng)
             batch.append(comparisons)
-            self.forecasts.add(forecasts)
+            if isinstance(self._memory, AdviceMemory):
+                self._memory.add(forecasts.rows, forecasts.move_costs)
+            else:
+                self._memory.add(forecasts)
             if (rows := rows + length * len(prober.row_weights)) >= _BATCH_ROWS:
                 break
         joined = Comparisons(*map(np.concatenate, zip(*batch, strict=True)))
         return Batch(joined, prober.replayed - self._batch_start, self._episodes)
+
+    def remembered_loss(self, actor: torch.nn.Module, trust: float, rng: np.random.Generator) -> torch.Tensor:
+        """The loss on a sample of the recent forecasts, or of the recent advice."""
+        if isinstance(self._memory, AdviceMemory):
+            return self._memory.loss(actor, rng)
+        return self._memory.loss(actor, trust, rng)
+
+    def reviews_after(self, batch: Batch) -> int:
+        """How many more steps to take on what is remembered. A step costs far less than playing a long instance."""
+        if isinstance(self._memory, AdviceMemory):
+            return batch.timesteps // _ADVISED_TIMESTEPS_PER_REVIEW
+        return 0 if self.prober.branches else batch.timesteps // _TIMESTEPS_PER_REVIEW
 
     def probe(self, odds: RivalOdds, rng: np.random.Generator) -> tuple[Comparisons, Forecasts, int]:
         """Draw an instance and probe it. Returns the samples, weighted as the reward weighs it, and its length."""
@@ -109,10 +137,9 @@ class Source:
             meter.note_requests(self.prober.replayed - before)
             if later == 0:
                 meter.note_episode(instance, self.prober.trunk_servers)
-        terms = reward_terms(self._task.reward, instance, optimum)
         if later == 0:
-            reward = terms.per_cost * self.prober.trunk_cost + terms.per_request * len(instance) + terms.at_end
-            self._episodes.append(Episode(self.prober.replayed - self._batch_start, float(reward), len(instance)))
+            reward = self._reward_of_trunk(instance, optimum)
+            self._episodes.append(Episode(self.prober.replayed - self._batch_start, reward, len(instance)))
         if self._task.reward != "cost" and optimum:
             self._draws += 1
             self._mean_optimum += (optimum - self._mean_optimum) / self._draws
@@ -123,6 +150,13 @@ class Source:
             if self.prober.labels_admission:
                 forecasts = forecasts._replace(shares=forecasts.shares * factor)
         return comparisons, forecasts, len(instance)
+
+    def _reward_of_trunk(self, instance: Instance, optimum: float | None) -> float:
+        if self._task.reward == "regret":
+            assert self._task._bound is not None
+            return -float(regret_by_cause(self._task._bound, instance, self.prober.trunk_servers).sum())
+        terms = reward_terms(self._task.reward, instance, optimum)
+        return float(terms.per_cost * self.prober.trunk_cost + terms.per_request * len(instance) + terms.at_end)
 
 
 def sources_of(env: Any) -> list[Source]:

@@ -21,7 +21,6 @@ from baselines.training.sources import Batch, Source, turns_of
 
 _LARGEST_GRADIENT = 15.0
 _FORECAST_FLEETS = 4  # in each loss, so that no update serves one fleet alone
-_TIMESTEPS_PER_REVIEW = 6000
 _SERVERS_AT_FULL_SPREAD = 4
 
 
@@ -58,24 +57,23 @@ class Update:
 
     def apply(self, lesson: Lesson) -> None:
         self.optimizer.step()
-        if not lesson.source.prober.branches:
-            self._review(lesson.batch.timesteps // _TIMESTEPS_PER_REVIEW)
+        self._review(lesson.source.reviews_after(lesson.batch))
 
     @property
     def _actor(self) -> torch.nn.Module:
         return self.policy.mlp_extractor.actor
 
     def _review(self, steps: int) -> None:
-        """Learn more from the large fleets' forecasts, since a step costs far less than playing a long instance."""
-        large = [source for source in self.sources if not source.prober.branches]
+        """Learn more from the sources without branches, whose labels can be used many times."""
+        unbranched = [source for source in self.sources if not source.prober.branches]
         for _ in range(steps):
-            self._backward(self._forecast_loss(large))
+            self._backward(self._forecast_loss(unbranched))
             self.optimizer.step()
 
     def _forecast_loss(self, sources: list[Source]) -> torch.Tensor:
         total = torch.zeros(())
         for index in self.rng.choice(len(sources), min(_FORECAST_FLEETS, len(sources)), p=turns_of(sources)):
-            total = total + sources[index].forecasts.loss(self._actor, self.trust, self.rng)
+            total = total + sources[index].remembered_loss(self._actor, self.trust, self.rng)
         return total
 
     def _backward(self, loss: torch.Tensor) -> None:
