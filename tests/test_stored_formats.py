@@ -100,6 +100,20 @@ def test_run_folder_of_version_3_resumes(program, tmp_path):
     assert json.loads((run / "summary.json").read_text())["history"] == stored["history"]
 
 
+def test_run_folder_of_version_4_resumes(program, tmp_path):
+    run = shutil.copytree(DATA / "v4" / "run", tmp_path / "run")
+    config = read_run(run).config
+    assert Config(**gather_settings(run / "config.toml", {})) == config
+    assert (config.env, config.reward, config.optimum) == ("WeightedKServer-Recency-v0", "regret", "online")
+    assert (config.skip_hits, config.hyper["net_arch"], config.hyper["learning_rate"]) == (True, [4], "lin_0.01")
+    weights = baselines.make(run).weights
+    assert (weights.by_class, weights.sort_rows) == (True, True)
+    stored = json.loads((run / "summary.json").read_text())
+    assert Validator(load_scenarios(config)).score(baselines.make(run)) == pytest.approx(stored["best_score"])
+    assert program(train_main, "--resume", "--out", run)[0] == 0
+    assert json.loads((run / "summary.json").read_text())["history"] == stored["history"]
+
+
 def test_weights_of_version_3_keep_their_counts():
     policy = baselines.make(DATA / "v3" / "weights-with-counts.npz")
     (known,) = policy.weights.known

@@ -7,6 +7,7 @@ from typing import Annotated, Any
 from typer import Exit, Option
 
 from train.settings.config import gather_settings
+from train.settings.pairs import read_pairs
 from wk_env.support.errors import InputError
 from wk_programs import commandline as shared
 from wk_programs.reading_flags import with_reading_flags
@@ -33,12 +34,18 @@ def train(
     env: Annotated[
         str | None, Option(help="An environment id, for its workload, fleet, augmentation, features and shortlist.")
     ] = None,
+    env_arg: Annotated[
+        list[str] | None,
+        Option(help="An argument of the environment, as in action=class or skip_hits=true. It can be repeated."),
+    ] = None,
     adversary: Annotated[
         bool | None, Option("--adversary", help="Train against the worst sequences that an attack finds.")
     ] = None,
     points: Annotated[int | None, Option(help="The adversary's points; by default one more than the servers.")] = None,
-    algorithm: Annotated[
-        str | None, Option(help="branching (the default, also spelt recipe), or SB3's ppo, dqn or a2c.")
+    algorithm: Annotated[str | None, Option(help="branching (the default), or SB3's ppo, dqn or a2c.")] = None,
+    hyper: Annotated[
+        list[str] | None,
+        Option(help="A hyper-parameter of SB3, as in gamma=0.95 or learning_rate=lin_0.002. It can be repeated."),
     ] = None,
     network: Annotated[
         str | None, Option(help="For ppo: scoring, which serves any fleet, or SB3's stock mlp (the default).")
@@ -54,7 +61,9 @@ def train(
     ] = None,
     seed: Annotated[int | None, Option(help="The seed (0).")] = None,
     seeds: Annotated[int | None, Option(help="Train so many seeds from --seed on, into OUT/seed-N.")] = None,
-    reward: Annotated[str | None, Option(help="ratio (the default), cost or excess.")] = None,
+    reward: Annotated[
+        str | None, Option(help="ratio (the default), cost, excess, or regret (that of a solved id).")
+    ] = None,
     config: Annotated[Path | None, Option(help="A TOML file of settings. Flags take precedence.")] = None,
     resume: Annotated[bool, Option("--resume", help="Continue the run in OUT to its original budget.")] = False,
     overwrite: Annotated[bool, Option("--overwrite", help="Replace the run in OUT.")] = False,
@@ -70,6 +79,7 @@ def train(
     flags |= {"algorithm": algorithm, "network": network, "features": features, "shortlist": shortlist}
     flags |= {"steps": steps, "start": start, "reward": reward, "adversary": adversary, "points": points, **reading}
     flags |= {"predictions": predictions}
+    flags |= {"env_args": read_pairs("--env-arg", env_arg), "hyper": read_pairs("--hyper", hyper)}
 
     from train.command import train_in
 

@@ -224,7 +224,10 @@ def load_model(source: PathLike, env: Any) -> PPO | DQN:
     if weights.architecture == "scoring":
         model = PPO(ServerScoringPolicy, env, policy_kwargs=sizes_of(weights), device="cpu")
     else:
-        model = (PPO if weights.architecture == "tanh" else DQN)("MlpPolicy", env, device="cpu")
+        kind = PPO if weights.architecture == "tanh" else DQN
+        model = kind("MlpPolicy", env, policy_kwargs={"net_arch": hidden_widths(weights)}, device="cpu")
+        if settings is not None and weights.by_class != (settings.action == "class"):
+            raise InputError(f"{source} was trained with another `action` than this environment's.")
         if _acting_layers(model.policy)[1][0].weight.shape != weights.layers[0].weight.T.shape:
             raise InputError(
                 f"{source} was trained for the fleet {weights.fleet}, which this environment does not have."
@@ -236,6 +239,11 @@ def load_model(source: PathLike, env: Any) -> PPO | DQN:
 def sizes_of(weights: Weights) -> dict[str, Any]:
     """The arguments of a `ServerScoringPolicy` that just holds these weights."""
     return {"width": len(weights.layers[0].bias), "heads": weights.heads}
+
+
+def hidden_widths(weights: Weights) -> list[int]:
+    """The `net_arch` of a stock network that holds these weights."""
+    return [len(layer.bias) for layer in weights.layers[:-1]]
 
 
 def import_weights(policy: BasePolicy, weights: Weights) -> None:

@@ -10,7 +10,7 @@ from baselines.learned.weights import Weights
 from wk_env import InputError
 from wk_env.support.storage import Format, PathLike
 
-RUN_FORMAT = Format("run", 3)
+RUN_FORMAT = Format("run", 4)
 RUN_FILE = "run.json"
 POLICY_FILE = "policy.npz"
 SUMMARY_FILE = "summary.json"  # Training writes it last.

@@ -1,13 +1,12 @@
-"""The default algorithm: `RolloutPolicyIteration`, in rounds. The stages of `warm_up.py` may come first."""
+"""The default algorithm: `RolloutPolicyIteration`, in rounds."""
 
 import math
 from typing import Any
 
 from baselines.learned.network import ServerScoringPolicy, import_weights
 from baselines.training import RolloutPolicyIteration
-from train.algorithms.learner import START, Round, RunContext, split_into_rounds
+from train.algorithms.learner import START, Round, RunContext, split_into_rounds, steps_through
 from train.algorithms.optional_stages.hindsight import HINDSIGHT_COLUMNS
-from train.algorithms.optional_stages.warm_up import WarmUp
 from train.data.environment import make_environment
 from train.data.side_information import with_twins_shared
 from train.settings.defaults import view_of
@@ -37,7 +36,7 @@ class Branching:
             policy_kwargs={"width": config.width},
             seed=context.seed,
         )
-        # Checkpoints hold a critic that can see the future, which only the warm-up uses.
+        # Checkpoints hold a critic that can see the future, which only an optional stage uses.
         self.policy = self.model.policy = ServerScoringPolicy.of_size(
             view_of(config), width=config.width or 0, hindsight=HINDSIGHT_COLUMNS, heads=config.heads or 1
         )
@@ -46,8 +45,6 @@ class Branching:
         if context.start is not None:
             import_weights(self.policy, context.start)
 
-        self._warm_up = WarmUp(context, self.policy)
-        self._earlier_steps = sum(each.steps for each in self._warm_up.rounds)
         rows = max(view_of(config).shape(scenario.fleet)[0] for scenario in context.scenarios)
         count = min(math.ceil(config.steps * rows / least_rows), most_rounds)
         features = view_of(config).features
@@ -55,22 +52,20 @@ class Branching:
             with_twins_shared(context.start, features) if context.start and features.counted_columns else None
         )
         sharing = [_SHARING] if self._shared else []
-        self.rounds = [START, *sharing, *self._warm_up.rounds, *split_into_rounds("branching", config.steps, 1, count)]
+        self.rounds = [START, *sharing, *split_into_rounds("branching", config.steps, 1, count)]
 
     def train(self, round: Round, steps_so_far: int) -> int:
         if round == _SHARING and self._shared:
             import_weights(self.policy, self._shared)
             return steps_so_far
         if round.stage != "branching":
-            self._warm_up.train(round)
-            return steps_so_far + round.steps
-        # Updates are whole, so each round aims at its place in the plan and makes up for the one before.
-        stop = sum(each.steps for each in self.rounds[: self.rounds.index(round) + 1])
-        self.model.num_timesteps = steps_so_far - self._earlier_steps
+            return steps_so_far
+        stop = steps_through(round, self.rounds)
+        self.model.num_timesteps = steps_so_far
         before = self.model.simulator_seconds
         self.model.learn(stop - steps_so_far, log_interval=None, reset_num_timesteps=False)
         self._stopwatch.seconds["environment"] += self.model.simulator_seconds - before
-        return self._earlier_steps + self.model.num_timesteps
+        return self.model.num_timesteps
 
     def _learning_rate(self, _: Any) -> float:
         """It falls over the whole run, of which a call of `learn` is one round."""

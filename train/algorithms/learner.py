@@ -47,6 +47,11 @@ class Learner(Protocol):
         """Returns the steps so far, these included."""
 
 
+def steps_through(round: Round, rounds: list[Round]) -> int:
+    """The steps that are planned up to a round's end. Updates are whole, so a round makes up for the one before."""
+    return sum(each.steps for each in rounds[: rounds.index(round) + 1])
+
+
 def split_into_rounds(stage: str, steps: int, unit: int, most: int) -> list[Round]:
     """At most `most` rounds of whole units, which together take `steps`, rounded up to a unit."""
     units = -(-steps // unit)

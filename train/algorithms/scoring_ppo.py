@@ -34,6 +34,7 @@ class ScoringPPO:
         view = view_of(context.config)
         assert config.steps
         self._first_rate = config.learning_rate or 0.0
+        self._first_bonus = config.hyper.get("ent_coef", _FIRST_ENTROPY_BONUS)
         rows = max(view.shape(scenario.fleet)[0] for scenario in context.scenarios)
         rollouts = config.steps // (PEERS * _ROLLOUT_STEPS * len(context.scenarios))
         count = PEERS * max(1, min(_MOST_GROUPS, _ROWS_PER_STEP // (PEERS * rows), rollouts // 50))
@@ -42,7 +43,8 @@ class ScoringPPO:
             factor = _LIGHT_MOVE * typical_optimum(context, scenario) / scenario.fleet.weights[-1]
             env = make_environment(context, scenario, count)
             is_prepaid = config.heads == 2 and scenario.fleet.num_servers > MOST_SERVERS_FOR_BRANCHES
-            paying = Prepaid(env, partial(light_move, context)) if is_prepaid else env
+            is_prepaid &= config.reward != "regret"  # which already charges a move for its future
+            paying = Prepaid(env, partial(light_move, context, scenario)) if is_prepaid else env
             model = PPO(
                 ServerScoringPolicy,
                 Timed(AgainstPeers(paying, factor), context.stopwatch),
@@ -50,7 +52,7 @@ class ScoringPPO:
                 batch_size=count * _ROLLOUT_STEPS // _MINIBATCHES,
                 policy_kwargs={"width": config.width},
                 seed=context.seed + index * count,
-                **(_WHEN_PREPAID if is_prepaid else _SETTINGS),
+                **(_WHEN_PREPAID if is_prepaid else _SETTINGS) | config.hyper,
             )
             model.set_logger(context.logger)
             self._models.append(model)
@@ -68,6 +70,6 @@ class ScoringPPO:
     def train(self, round: Round, steps_so_far: int) -> int:
         for model in self._models * (round.steps // self._steps_per_turn):
             model.lr_schedule = lambda _: self._first_rate * (1 - round.progress)
-            model.ent_coef = _FIRST_ENTROPY_BONUS * (1 - round.progress)
+            model.ent_coef = self._first_bonus * (1 - round.progress)
             model.learn(model.n_envs * _ROLLOUT_STEPS, reset_num_timesteps=False, log_interval=None)  # type: ignore[arg-type]
         return steps_so_far + round.steps

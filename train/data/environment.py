@@ -8,6 +8,8 @@ from train.algorithms.learner import RunContext
 from train.data.scenarios import Scenario
 from train.run.stopwatch import Stopwatch
 from wk_env import Instance
+from wk_env.envs.rewards import Denominator, find_denominator
+from wk_env.envs.task import TaskArguments
 from wk_env.observation.features import choose_features
 from wk_env.sb3 import WeightedKServerVecEnv
 
@@ -19,29 +21,47 @@ def make_environment(
     context: RunContext, scenario: Scenario, num_envs: int, *, flatten: bool = False
 ) -> WeightedKServerVecEnv:
     config = context.config
+    data: TaskArguments = {"instance": scenario.pool}
+    if scenario.workload is not None:
+        data = {"workload": scenario.workload, "fleet": scenario.pool[0].fleet, "pool_size": None}
     return WeightedKServerVecEnv(
         num_envs,
-        instance=scenario.pool,
+        **data,
         augmentation=scenario.augmentation,
         reward=config.reward or "ratio",
-        optimum="lower" if config.reward == "cost" else partial(_lower_bound, context.stopwatch),
+        optimum=_denominator(context, scenario) or "lower",
+        action=config.action or "server",
+        skip_hits=bool(config.skip_hits),
         features=choose_features(config.features).knowing(context.known),
         shortlist=config.shortlist or None,
+        sort_rows=bool(config.sort_rows),
         flatten=flatten,
     )
 
 
 def typical_optimum(context: RunContext, scenario: Scenario) -> float:
     """What the reward divides by, on average."""
-    if context.config.reward == "cost":
+    if (denominator := _denominator(context, scenario)) is None:
         return 1.0
-    return statistics.fmean(_lower_bound(context.stopwatch, instance) for instance in scenario.pool)
+    return statistics.fmean(map(denominator, scenario.pool))
 
 
-def light_move(context: RunContext, instance: Instance) -> float:
+def light_move(context: RunContext, scenario: Scenario, instance: Instance) -> float:
     """What the reward charges for a move of the lightest weight."""
     lightest = instance.fleet.weights[-1]
-    return lightest if context.config.reward == "cost" else lightest / (_lower_bound(context.stopwatch, instance) or 1)
+    if (denominator := _denominator(context, scenario)) is None:
+        return lightest
+    return lightest / (denominator(instance) or 1)
+
+
+def _denominator(context: RunContext, scenario: Scenario) -> Denominator | None:
+    """None if the reward divides by nothing."""
+    optimum = context.config.optimum or "lower"
+    if context.config.reward in ("cost", "regret"):
+        return None
+    if optimum == "lower":
+        return partial(_lower_bound, context.stopwatch)
+    return find_denominator("ratio", optimum, None, scenario.bound)
 
 
 def _lower_bound(stopwatch: Stopwatch, instance: Instance) -> float:

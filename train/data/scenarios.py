@@ -3,10 +3,12 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
+import baselines
+from baselines.solved.best_cost import BestOnlineCost
 from train.data.side_information import with_predicted_times, with_predicted_waits
 from train.data.trace_split import USUAL_PIECE, HeldOut, hold_out, split_traces, without_repeats
 from train.settings.config import Config
-from wk_env import Fleet, Instance, make_workload, with_predictions
+from wk_env import Fleet, Instance, Workload, make_workload, with_predictions
 from wk_env.traces import load_traces
 from wk_programs.provenance import digest
 
@@ -21,6 +23,9 @@ class Scenario:
     training: list[Instance] = field(default_factory=list)
     """The traces' requests that the pool was cut from, each once."""
     amortises: bool = False  # whether validation pays its share of filling the fleet. Runs of 0.2.0 did not
+    workload: Workload | None = None
+    """If there is one, every episode is drawn from it afresh, and the pool is only a sample."""
+    bound: BestOnlineCost | None = None  # that workload's
 
     @property
     def fleet(self) -> Fleet:
@@ -79,9 +84,18 @@ def _draw(config: Config, fleet: str | None, descriptions: tuple[str, ...], scen
     def draw(count: int, stream: str) -> list[Instance]:
         seeds = range(scenario * count, (scenario + 1) * count)
         drawn = (workloads[seed % len(workloads)].instance(base, seed, stream=stream) for seed in seeds)
+        if config.uses_law:  # Repeats are part of the law.
+            return list(drawn)
         prepared = (_prepared(config, instance, seed) for seed, instance in zip(seeds, drawn, strict=True))
         return list(dict.fromkeys(map(with_predicted_times, prepared)))
 
-    held_out = draw(max(len(workloads), round(config.pool * config.validation / (1 - config.validation))), "validation")
+    num_held_out = max(len(workloads), round(config.pool * config.validation / (1 - config.validation)))
+    held_out = [HeldOut(each, 0) for each in draw(num_held_out, "validation")]
+    if config.uses_law:
+        (workload,) = workloads
+        bound = baselines.best_online_cost(workload, base, config.augmentation)
+        if config.reward == "regret":
+            bound.prices  # noqa: B018  It refuses a workload that has no regret.
+        return Scenario(draw(1, "train"), held_out, config.augmentation, workload=workload, bound=bound)
     pool = draw(max(len(workloads), config.pool), "train")
-    return Scenario(pool, [HeldOut(each, 0) for each in held_out], config.augmentation)
+    return Scenario(pool, held_out, config.augmentation)

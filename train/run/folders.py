@@ -12,7 +12,7 @@ import numpy as np
 from baselines.learned.run_folder import POLICY_FILE, PRETRAINED, RUN_FILE, RUN_FORMAT, SUMMARY_FILE
 from train.data.scenarios import checksum_of, load_scenarios
 from train.settings.config import Config, from_version_1, is_stream, normalised
-from train.settings.defaults import with_defaults, with_piece
+from train.settings.defaults import with_data_defaults, with_defaults
 from train.settings.start import START_FILE, starting_weights
 from wk_env import InputError
 from wk_env.observation.features import choose_features, unknown_columns
@@ -77,7 +77,7 @@ def prepare_runs(
         advice = "Continue it with --resume, replace it" if existing else "Write there anyway"
         raise InputError(f"{out} is not empty. {advice} with --overwrite, or choose another --out.")
 
-    given = with_piece(_with_streams_saved(Config(**settings), out))
+    given = with_data_defaults(_with_streams_saved(Config(**settings), out))
     start = starting_weights(given)  # before anything is cleared, since it may be this very run
     scenarios = load_scenarios(given, say)
     config = with_defaults(given, scenarios, start)
@@ -128,6 +128,10 @@ def _check_unchanged(folder: Path, settings: dict[str, Any]) -> None:
     config = read_run(folder).config
     for name, value in settings.items():
         stored = getattr(config, name)
+        if name == "env" and stored is None:  # Earlier runs did not record it. What it sets is compared anyway.
+            continue
+        if name == "hyper":
+            value = stored | value
         if name == "features":
             stored = choose_features(stored).names
             value = choose_features(value).names

@@ -27,7 +27,7 @@ from train.run.curve import draw_curve
 from train.run.overflow import refusing_overflow
 from train.run.stopwatch import Stopwatch
 from train.run.validation import Validator
-from train.settings.config import Config
+from train.settings.config import BRANCHING, Config
 from train.settings.defaults import view_of
 from train.settings.start import stored_start
 from wk_env import InputError
@@ -120,12 +120,22 @@ def _goes_back_to_best(round: Round, progress: Progress, config: Config) -> bool
 
 
 def _learner_and_validator(context: RunContext) -> tuple[Learner, Validator | Attacker]:
-    if context.config.adversary:
-        attacker = Attacker(context)
-        return AgainstAdversary(context, attacker), attacker
-    learner = Branching if context.config.algorithm == "recipe" else Stock
-    is_scoring_ppo = context.config.algorithm == "ppo" and context.config.network == "scoring"
-    return ScoringPPO(context) if is_scoring_ppo else learner(context), Validator(context.scenarios)
+    config = context.config
+    validator = Attacker(context) if config.adversary else Validator(context.scenarios)
+    learner: Learner
+    if isinstance(validator, Attacker):
+        learner = AgainstAdversary(context, validator)
+    elif config.algorithm == BRANCHING:
+        learner = Branching(context)
+    elif config.network == "scoring":
+        learner = ScoringPPO(context)
+    else:
+        learner = Stock(context)
+    if config.has_optional_stages:
+        from train.algorithms.optional_stages.warm_up import AfterWarmUp
+
+        learner = AfterWarmUp(context, learner)
+    return learner, validator
 
 
 def seed_after(rounds: int, seed: int) -> int:

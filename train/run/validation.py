@@ -7,6 +7,7 @@ import numpy as np
 
 import baselines
 from train.data.scenarios import Scenario
+from train.run.verdict import INFORMED
 from wk_env import Policy, Run, UnsupportedError, rollout
 
 _BASELINES = (
@@ -23,7 +24,10 @@ _BASELINES = (
 
 
 class Validator:
-    """The score is the validation cost over light-lru's, averaged over the fleets. That needs no solver."""
+    """The score is the validation cost over light-lru's, averaged over the fleets. That needs no solver.
+
+    Where the workload has a regret, a cost is the bound plus the regret, which has the same mean and far less noise.
+    """
 
     measure = "validation cost over light-lru's"
 
@@ -34,22 +38,34 @@ class Validator:
         self._reference = [validation_cost(each, baselines.make("light-lru")) for each in scenarios]
 
     def score(self, policy: Policy) -> float:
-        parts = zip(self._scenarios, self._reference, self._units, strict=True)
-        return statistics.fmean((validation_cost(each, policy) + unit) / (cost + unit) for each, cost, unit in parts)
+        return self._score_of([policy] * len(self._scenarios))
 
     def score_baselines(self) -> dict[str, float]:
         scores = {}
         for name in _BASELINES:
             with contextlib.suppress(UnsupportedError):
                 scores[name] = self.score(baselines.make(name))
+        informed = [each.bound.policy for each in self._scenarios if each.bound and each.bound.policy]
+        if len(informed) == len(self._scenarios):
+            scores[INFORMED] = self._score_of(informed)
         return scores
+
+    def _score_of(self, policies: list[Policy]) -> float:
+        """With a policy for each scenario."""
+        shares = []
+        for scenario, policy, cost, unit in zip(self._scenarios, policies, self._reference, self._units, strict=True):
+            shares.append((validation_cost(scenario, policy) + unit) / (cost + unit))
+        return statistics.fmean(shares)
 
 
 def validation_cost(scenario: Scenario, policy: Policy) -> float:
     total = 0.0
     for instance, first in scenario.held_out:
         run = rollout(policy, instance, scenario.augmentation)
-        total += run.step_costs[first:].sum()
+        if scenario.bound is not None and not scenario.bound.told:
+            total += scenario.bound.lower + scenario.bound.regret(instance, run)
+        else:
+            total += run.step_costs[first:].sum()
         if scenario.amortises:
             total += _extra_weight_placed(run, first) * (1 - first / len(instance))
     return total

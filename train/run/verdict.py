@@ -1,7 +1,8 @@
-"""Say how a run's saved policy compares with its start and with the best hand rule."""
+"""Say how a run's saved policy compares with its start, with the best hand rule and with any informed policy."""
 
 from typing import Any
 
+INFORMED = "informed"
 _NOTICEABLE = 0.0005
 
 
@@ -16,8 +17,12 @@ def verdict(summary: dict[str, Any], start: str | None) -> list[str]:
             lines.append(f"Training did not improve on its start, so the saved policy is the start itself: {name}.")
         else:
             lines.append(f"The saved policy is {_compared(score, first['score'])} its start, {name}.")
-    rule = min(summary["baselines"], key=summary["baselines"].get)
-    lines.append(f"It is {_compared(score, summary['baselines'][rule])} the best hand rule tried, {rule}.")
+    rules = dict(summary["baselines"])
+    informed = rules.pop(INFORMED, None)
+    rule = min(rules, key=rules.__getitem__)
+    lines.append(f"It is {_compared(score, rules[rule])} the best hand rule tried, {rule}.")
+    if informed is not None:
+        lines.append(f"Validation cost over the informed policy's: {score / informed:.3f}.")
     if summary["kept"] > 0:
         lines.append("The same data chose the saved policy, so report figures from other data.")
     return lines

@@ -1,22 +1,35 @@
 """The settings of a run, from defaults, a TOML file and flags, in that order."""
 
 import dataclasses
-import json
 import re
 import tomllib
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from train.settings.pairs import as_toml
 from wk_env.envs.registration import PRESETS
 from wk_env.problem.context import PREDICTION
 from wk_env.support.errors import InputError, check_choice, check_integer, check_number
 from wk_env.support.user_code import with_absolute_path
 from wk_env.traces.options import ReadOptions
 
-ALGORITHMS = ("recipe", "ppo", "dqn", "a2c")
+BRANCHING = "recipe"
+"""How runs store the algorithm that users call branching."""
+
+ALGORITHMS = (BRANCHING, "ppo", "dqn", "a2c")
 NETWORKS = ("scoring", "mlp")
-_TOML_VERSION = 3
+_TOML_VERSION = 4
+_ENV_ARGUMENTS = (
+    *("workload", "fleet", "augmentation", "reward", "optimum"),
+    *("action", "skip_hits", "features", "shortlist", "sort_rows"),
+)
+_CHOICES = {
+    "network": NETWORKS,
+    "reward": ("ratio", "cost", "excess", "regret"),
+    "optimum": ("lower", "upper", "rounded", "exact", "online"),
+    "action": ("server", "class"),
+}
 
 
 @dataclass(frozen=True)
@@ -30,7 +43,7 @@ class Config(ReadOptions):
     predictions: str | None = None
     adversary: bool = False
     points: int | None = None
-    algorithm: str = "recipe"
+    algorithm: str = BRANCHING
     network: str | None = None
     features: tuple[str, ...] = ()
     shortlist: int | None = None  # 0 shows every server
@@ -51,16 +64,21 @@ class Config(ReadOptions):
     learning_rate: float | None = None
     spread: float | None = None
     trust: float | None = None
+    env: str | None = None
+    optimum: str | None = None
+    action: str | None = None
+    skip_hits: bool | None = None
+    sort_rows: bool | None = None
+    hyper: dict[str, Any] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         super().__post_init__()
         self._check_data()
         check_choice("algorithm", self.algorithm, ("branching", *ALGORITHMS))
         check_choice("value of keep", self.keep, ("best", "last"))
-        if self.network is not None:
-            check_choice("network", self.network, NETWORKS)
-        if self.reward is not None:
-            check_choice("reward", self.reward, ("ratio", "cost", "excess"))
+        for name, choices in _CHOICES.items():
+            if getattr(self, name) is not None:
+                check_choice(name, getattr(self, name), choices)
         if self.learning_rate is not None:
             check_number("learning_rate", self.learning_rate, 0, 1)
         if self.spread is not None:
@@ -73,16 +91,39 @@ class Config(ReadOptions):
             if getattr(self, name) is not None:
                 check_integer(name, getattr(self, name), minimum)
         self._check_algorithm()
+        self._check_law()
         if self.steps == self.imitation_steps == self.ppo_steps == 0:
             raise InputError("steps = 0 leaves nothing to train, unless branching has imitation_steps or ppo_steps.")
         check_number("validation", self.validation, 0.01, 0.9)
-        for name in ("hindsight", "adversary", "single_precision"):
+        for name in ("hindsight", "adversary", "single_precision", "skip_hits", "sort_rows"):
             if not isinstance(getattr(self, name), bool | None):
                 raise InputError(f"{name} must be true or false, not {getattr(self, name)!r}.")
 
     @property
     def reading(self) -> dict[str, Any]:
-        return {field.name: getattr(self, field.name) for field in dataclasses.fields(ReadOptions)}
+        return {each.name: getattr(self, each.name) for each in dataclasses.fields(ReadOptions)}
+
+    @property
+    def uses_law(self) -> bool:
+        """Whether the workload's law is needed. Then every episode is a new instance, played as it was drawn."""
+        return self.reward == "regret" or self.optimum == "online"
+
+    @property
+    def has_optional_stages(self) -> bool:
+        return bool(self.imitation_steps or self.ppo_steps)
+
+    @property
+    def plays_workload_as_drawn(self) -> bool:
+        """Whether one workload for each fleet is all the data that training needs."""
+        is_one_each = len(self.workload) == 1 or len(self.workload) == len(self.fleet) > 1
+        return is_one_each and not (self.adversary or self.has_optional_stages) and self.predictions is None
+
+    def _check_law(self) -> None:
+        if self.uses_law and not self.plays_workload_as_drawn:
+            raise InputError(
+                "The regret and optimum = 'online' need a law: one workload for each fleet, and no trace, predictions, "
+                "adversary, imitation_steps or ppo_steps."
+            )
 
     def _check_data(self) -> None:
         if (self.workload and self.trace) or not (self.workload or self.trace or self.adversary):
@@ -103,7 +144,13 @@ class Config(ReadOptions):
             raise InputError("--points says how many points the adversary may use, so it needs --adversary.")
 
     def _check_algorithm(self) -> None:
-        if self.algorithm == "recipe":
+        if self.action == "class" and (self.algorithm == BRANCHING or self.network == "scoring"):
+            raise InputError("The scoring network picks a server. action = 'class' needs the mlp of ppo, a2c or dqn.")
+        if self.has_optional_stages and (self.skip_hits or self.sort_rows):
+            raise InputError("imitation_steps and ppo_steps go with neither skip_hits nor sort_rows.")
+        if self.algorithm == BRANCHING:
+            if self.hyper:
+                raise InputError("--hyper is for ppo, a2c and dqn. Branching has learning_rate, spread and trust.")
             if self.network == "mlp":
                 raise InputError("Branching trains the scoring network. For mlp, choose --algorithm ppo, a2c or dqn.")
             return
@@ -113,26 +160,43 @@ class Config(ReadOptions):
             raise InputError(f"The scoring network is trained by branching or by ppo, not by {self.algorithm}.")
         if self.network == "mlp" and len(self.fleet) > 1:
             raise InputError(f"The stock network of {self.algorithm} serves one fleet only.")
-        for name in ("imitation_steps", "ppo_steps", *(["learning_rate"] if self.network == "mlp" else [])):
+        if self.network == "scoring" and self.skip_hits:
+            raise InputError("Scoring ppo compares environments request by request, so it cannot have skip_hits.")
+        if self.network == "mlp" and self.learning_rate:
+            raise InputError(f"{self.algorithm} would ignore learning_rate. Give --hyper learning_rate=RATE.")
+        for name in ("imitation_steps", "ppo_steps"):
             if getattr(self, name):
                 raise InputError(f"{name} is a setting of branching, which {self.algorithm} would ignore.")
 
     def as_toml(self) -> str:
-        # JSON's strings, numbers and lists are valid TOML.
         settings = {"version": _TOML_VERSION, **dataclasses.asdict(self)}
-        given = {name: value for name, value in settings.items() if value not in (None, ())}
-        return "".join(f"{name} = {json.dumps(value, ensure_ascii=False)}\n" for name, value in given.items())
+        lines = []
+        for name, value in settings.items():
+            if name == "hyper" and value:  # A table must come last, as this field does.
+                lines += ["", "[hyper]", *(f"{key} = {as_toml(each)}" for key, each in value.items())]
+            elif value not in (None, (), {}):
+                lines.append(f"{name} = {as_toml(value)}")
+        return "\n".join(lines) + "\n"
 
 
 def gather_settings(config_file: Path | None, flags: dict[str, Any], env_id: str | None = None) -> dict[str, Any]:
     """The settings that the user gave. A relative path in a file is relative to that file."""
     settings = {} if config_file is None else normalised(_read_toml(config_file), config_file.parent)
     given = normalised({name: value for name, value in flags.items() if value not in (None, [])}, Path.cwd())
+    if "env" in settings:
+        settings = _overridden(_settings_of(settings["env"]), settings)
     if env_id is not None:
-        settings = {name: value for name, value in settings.items() if name != "trace"} | _settings_of(env_id)
-    if "workload" in given or "trace" in given:
+        settings = _overridden(settings, _settings_of(env_id))
+    return _with_predictions_read(_overridden(settings, given))
+
+
+def _overridden(settings: dict[str, Any], later: dict[str, Any]) -> dict[str, Any]:
+    """Later data replaces the earlier, of either kind. Hyper-parameters are replaced one by one."""
+    if "workload" in later or "trace" in later:
         settings = {name: value for name, value in settings.items() if name not in ("workload", "trace")}
-    return _with_predictions_read(settings | given)
+    if "hyper" in later:
+        later = later | {"hyper": settings.get("hyper", {}) | later["hyper"]}
+    return settings | later
 
 
 def _with_predictions_read(settings: dict[str, Any]) -> dict[str, Any]:
@@ -148,15 +212,17 @@ def _with_predictions_read(settings: dict[str, Any]) -> dict[str, Any]:
 def _settings_of(env_id: str) -> dict[str, Any]:
     """The task of a registered environment."""
     check_choice("environment id", env_id, PRESETS)
-    preset = {"workload": "zipf", "features": "default", "shortlist": 0} | PRESETS[env_id]
-    names = ("workload", "fleet", "augmentation", "features", "shortlist")
+    preset = {"workload": "zipf", "features": "default", "shortlist": 0, "env": env_id} | PRESETS[env_id]
+    names = ("env", "workload", "fleet", "augmentation", "features", "shortlist")
     return normalised({name: preset[name] for name in names if name in preset}, Path.cwd())
 
 
 def normalised(settings: dict[str, Any], folder: Path) -> dict[str, Any]:
     result = {}
-    for name, value in settings.items():
-        check_choice("setting", name, (field.name for field in dataclasses.fields(Config)))
+    for name, value in _with_env_arguments_unpacked(settings).items():
+        check_choice("setting", name, (each.name for each in dataclasses.fields(Config)))
+        if name == "hyper" and not isinstance(value, dict):
+            raise InputError(f"hyper must be a table of names and values, not {value!r}.")
         if name in ("fleet", "workload", "trace", "features", "context"):
             value = tuple(value) if isinstance(value, list | tuple) else (value,)
             if not all(isinstance(each, str) for each in value):
@@ -168,7 +234,7 @@ def normalised(settings: dict[str, Any], folder: Path) -> dict[str, Any]:
             if name == "features":
                 value = tuple(with_absolute_path(entry, folder) for entry in value)
         elif name == "algorithm" and value == "branching":
-            value = "recipe"  # as runs have always stored it
+            value = BRANCHING
         elif name == "start" and value is not None:
             value = str(value) if is_named_start(str(value), folder) else str((folder / str(value)).resolve())
         elif name in ("augmentation", "column", "repeat_column") and value is not None:
@@ -178,12 +244,25 @@ def normalised(settings: dict[str, Any], folder: Path) -> dict[str, Any]:
     return result
 
 
+def _with_env_arguments_unpacked(settings: dict[str, Any]) -> dict[str, Any]:
+    """Each argument of the environment is a setting of the same name."""
+    settings = dict(settings)
+    arguments = settings.pop("env_args", {})
+    if not isinstance(arguments, dict):
+        raise InputError(f"env_args must be a table of names and values, not {arguments!r}.")
+    for name in arguments:
+        check_choice("environment argument for training", name, _ENV_ARGUMENTS)
+        if name in settings:
+            raise InputError(f"{name} is given twice: by itself, and as an argument of the environment.")
+    return settings | arguments
+
+
 def from_version_1(settings: dict[str, Any]) -> dict[str, Any]:
     """The first release's settings, with what it took for granted spelled out."""
-    is_recipe = settings.get("algorithm", "recipe") == "recipe"
-    implied: dict[str, Any] = {"network": "scoring" if is_recipe else "mlp", "features": ["default"], "shortlist": 0}
+    is_branching = settings.get("algorithm", BRANCHING) == BRANCHING
+    implied: dict[str, Any] = {"network": "scoring" if is_branching else "mlp", "features": ["default"], "shortlist": 0}
     implied |= {"width": 32, "spread": 0.03}
-    implied |= {"reward": "cost", "start": "pretrained"} if is_recipe else {}
+    implied |= {"reward": "cost", "start": "pretrained"} if is_branching else {}
     settings = implied | settings
     return settings | ({"start": "pretrained-v1"} if settings.get("start") == "pretrained" else {})
 

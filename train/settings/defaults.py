@@ -5,13 +5,16 @@ from typing import Any
 
 import numpy as np
 
+from baselines.learned.network import hidden_widths
 from baselines.learned.run_folder import load_weights
 from baselines.learned.weights import Weights
 from baselines.training.probing import MOST_SERVERS_FOR_BRANCHES
 from baselines.training.rollout_iteration import LEARNING_RATES, TRUST
 from train.data.scenarios import Scenario
 from train.data.trace_split import USUAL_PIECE
-from train.settings.config import Config
+from train.settings.config import BRANCHING, Config
+from train.settings.hyper import check_hyperparameters
+from train.settings.solved import solved_defaults, tuned_defaults
 from train.settings.start import start_name
 from wk_env import Fleet, InputError
 from wk_env.observation.features import choose_features, groups_reading
@@ -30,50 +33,78 @@ _STOCK_STEPS = 300_000
 _SCORING_PPO_STEPS = 1_500_000
 _SCORING_PPO_LEARNING_RATE = 0.005
 _ADVERSARY_STEPS = 8_000_000
-_ROWS = 300e6  # steps times the rows of an observation, which is what the recipe's time goes by
+_ROWS = 300e6  # steps times the rows of an observation, which is what branching's time goes by
 # From a good start, more passes over a few traces only fit their accidents.
 _PASSES = {"trained": 400, "random": 4000}
 _PASSES_WITHOUT_BRANCHES = {"trained": 20, "random": 30}
 _LEAST_STEPS_FROM_RANDOM = 1_000_000
+_ADVISED_STEPS = 1_000_000
 
 _ADVERSARY_FEATURES = ("weight", "place", "rent")  # Hits, which cost an adversary nothing, change none of these.
 _ADMISSION_FEATURES = ("price", "worth")
 
 
-def with_piece(config: Config) -> Config:
-    """A large fleet needs long episodes to fill up. This default comes first, since it shapes the data."""
+def with_data_defaults(config: Config) -> Config:
+    """These come first, since they shape the data."""
     if not config.trace:
-        return config
+        return _filled(config, **solved_defaults(config))
+    # A large fleet needs long episodes to fill up.
     servers = max(Fleet.parse(fleet).augment(config.augmentation).num_servers for fleet in config.fleet)
     return _filled(config, piece=min(max(USUAL_PIECE, _PIECE_PER_SERVER * servers), _LONGEST_PIECE))
 
 
 def with_defaults(config: Config, scenarios: list[Scenario], start: Weights | None) -> Config:
     """Fill in the other settings that were not given."""
-    is_scoring = config.algorithm == "recipe" or (start is not None and start.architecture == "scoring")
+    is_scoring = config.algorithm == BRANCHING or (start is not None and start.architecture == "scoring")
     config = _filled(
         dataclasses.replace(config, start=start_name(config)),
         network="scoring" if is_scoring else "mlp",
         width=len(start.layers[0].bias) if start and is_scoring else _WIDTH,
         single_precision=bool(start and start.single_precision),
         reward="ratio",
-        spread=_SPREAD if config.adversary else _spread(scenarios),
+        optimum="lower",
+        spread=_spread(config, scenarios),
         points=scenarios[0].fleet.num_servers + 1 if config.adversary else None,
     )
+    # Now that the network is known, `Config` has checked its settings too.
+    if config.network == "mlp":
+        config = _with_stock_defaults(config, start)
+    check_hyperparameters(config.hyper, config.algorithm, config.network)
+    config = _filled(config, action="server", skip_hits=False, sort_rows=bool(start and start.sort_rows))
     config = _with_view(config, scenarios, start)
-    if config.network == "mlp":  # Now that the network is known, `Config` has checked its settings too.
-        if start is not None and (untrained(start.view), start.fleet) != (view_of(config), scenarios[0].fleet):
-            raise InputError(f"{config.start} has a stock network, which needs its own fleet, features and shortlist.")
+    if config.network == "mlp":
+        if start is not None:
+            _check_stock_start(config, scenarios[0].fleet, start)
         return _filled(config, steps=_STOCK_STEPS)
     if config.algorithm == "ppo":
         return _filled(config, steps=_SCORING_PPO_STEPS, learning_rate=_SCORING_PPO_LEARNING_RATE)
     kind = "random" if start is None else "trained"
-    steps = _ADVERSARY_STEPS if config.adversary else _recipe_steps(config, scenarios, kind)
+    steps = _ADVERSARY_STEPS if config.adversary else _branching_steps(config, scenarios, kind)
     return _filled(config, steps=steps, learning_rate=_learning_rate(scenarios, kind), trust=TRUST)
 
 
 def view_of(config: Config) -> View:
-    return View.of(config.features or None, config.shortlist or None)
+    return View.of(config.features or None, config.shortlist or None, bool(config.sort_rows))
+
+
+def _with_stock_defaults(config: Config, start: Weights | None) -> Config:
+    """What the user gave comes first, then what the start needs, and then what was tuned for the id."""
+    settings, hyper = tuned_defaults(config)
+    if start is not None:
+        settings |= {"action": "class" if start.by_class else "server", "sort_rows": start.sort_rows}
+        hyper |= {"net_arch": hidden_widths(start)}
+    return _filled(dataclasses.replace(config, hyper=hyper | config.hyper), **settings)
+
+
+def _check_stock_start(config: Config, fleet: Fleet, start: Weights) -> None:
+    layers = config.hyper["net_arch"]
+    widths = layers["pi"] if isinstance(layers, dict) else layers
+    wanted = (view_of(config), fleet, config.action == "class", widths)
+    if (untrained(start.view), start.fleet, start.by_class, hidden_widths(start)) != wanted:
+        raise InputError(
+            f"{config.start} has a stock network, which needs its own fleet, features, shortlist, sort_rows, action "
+            "and net_arch."
+        )
 
 
 def _with_view(config: Config, scenarios: list[Scenario], start: Weights | None) -> Config:
@@ -103,15 +134,20 @@ def _with_view(config: Config, scenarios: list[Scenario], start: Weights | None)
     return config
 
 
-def _recipe_steps(config: Config, scenarios: list[Scenario], kind: str) -> int:
+def _branching_steps(config: Config, scenarios: list[Scenario], kind: str) -> int:
     rows = np.array([view_of(config).shape(scenario.fleet)[0] for scenario in scenarios])
+    mean_rows = np.average(rows, weights=1 / (rows + 8))
+    if config.reward == "regret":
+        return _ADVISED_STEPS
+    if config.uses_law:  # The instances never run out.
+        return round(_ROWS / mean_rows)
     requests = sum(len(instance) for scenario in scenarios for instance in scenario.pool)
     steps = _PASSES[kind] * requests
     if all(map(_is_large, scenarios)):
         steps = _PASSES_WITHOUT_BRANCHES[kind] * requests
         if kind == "random":
             steps = max(steps, _LEAST_STEPS_FROM_RANDOM)
-    return round(min(_ROWS / np.average(rows, weights=1 / (rows + 8)), steps))
+    return round(min(_ROWS / mean_rows, steps))
 
 
 def _learning_rate(scenarios: list[Scenario], kind: str) -> float:
@@ -126,8 +162,12 @@ def _is_large(scenario: Scenario) -> bool:
     return scenario.fleet.num_servers > MOST_SERVERS_FOR_BRANCHES
 
 
-def _spread(scenarios: list[Scenario]) -> float:
+def _spread(config: Config, scenarios: list[Scenario]) -> float:
     """A few servers on a few traces make only dozens of heavy moves, which less noise would let it learn by heart."""
+    if config.reward == "regret":  # Its labels have no accidents to learn.
+        return 0.0
+    if config.adversary or config.uses_law:
+        return _SPREAD
     data = sum(scenario.fleet.num_servers * sum(map(len, scenario.pool)) for scenario in scenarios)
     return round(min(_LARGEST_SPREAD, _SPREAD * max(1.0, _AMPLE_DATA / data) ** 0.5), 3)
 

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from baselines.learned.run_folder import PRETRAINED, load_weights
 from baselines.learned.weights import Weights
-from train.settings.config import Config
+from train.settings.config import BRANCHING, Config
 from wk_env import InputError
 from wk_env.observation.features import choose_features
 from wk_env.support.errors import check_choice
@@ -15,7 +15,7 @@ START_FILE = "start.npz"
 
 def start_name(config: Config) -> str:
     """A path, the numbered name of a shipped policy, or "random"."""
-    start = config.start or ("pretrained" if config.algorithm == "recipe" and not config.adversary else "random")
+    start = config.start or ("pretrained" if config.algorithm == BRANCHING and not config.adversary else "random")
     if config.start is None and start == "pretrained" and config.features:
         shown = set(choose_features(config.features).names)
         start = start if shown >= set(load_weights(start).features) else "random"
@@ -35,7 +35,7 @@ def starting_weights(config: Config) -> Weights | None:
     weights = load_weights(name)
     stock = "relu" if config.algorithm == "dqn" else "tanh"
     wanted = {"scoring": ["scoring"], "mlp": [stock], None: [stock, "scoring"]}[config.network]
-    allowed = {"recipe": ["scoring"], "ppo": wanted}.get(config.algorithm, [stock])
+    allowed = {BRANCHING: ["scoring"], "ppo": wanted}.get(config.algorithm, [stock])
     if weights.architecture not in allowed:
         raise InputError(
             f"{name} has a {weights.architecture!r} network. This run trains a {allowed[0]!r} network, so it cannot "

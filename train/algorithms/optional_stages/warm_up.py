@@ -1,4 +1,4 @@
-"""The recipe's optional first stages: imitation of the offline schedule, and PPO with a critic that sees the future."""
+"""Optional stages before branching: imitation of the offline schedule, and PPO with a critic that sees the future."""
 
 import functools
 from typing import Any
@@ -7,7 +7,7 @@ import numpy as np
 from stable_baselines3 import PPO
 
 from baselines.learned.network import ServerScoringPolicy
-from train.algorithms.learner import Round, RunContext, split_into_rounds
+from train.algorithms.learner import Learner, Round, RunContext, split_into_rounds
 from train.algorithms.optional_stages.hindsight import HINDSIGHT_COLUMNS, WithHindsight
 from train.algorithms.optional_stages.imitation import Lessons, Teacher, imitate
 from train.algorithms.optional_stages.shaping import Shaped
@@ -21,7 +21,27 @@ _LEARNING_RATE = 2e-3
 _PPO: dict[str, Any] = {"gamma": 0.999, "gae_lambda": 0.97, "n_epochs": 2, "max_grad_norm": 5.0, "device": "cpu"}
 
 
-class WarmUp:
+class AfterWarmUp:
+    """A learner by branching, with the optional stages just before its first round of that."""
+
+    def __init__(self, context: RunContext, learner: Learner) -> None:
+        self._learner = learner
+        self.policy = learner.policy
+        assert isinstance(self.policy, ServerScoringPolicy)
+        self._warm_up = _WarmUp(context, self.policy)
+        self._earlier_steps = sum(each.steps for each in self._warm_up.rounds)
+        before = [each for each in learner.rounds if each.stage != "branching"]
+        self.rounds = [*before, *self._warm_up.rounds, *learner.rounds[len(before) :]]
+
+    def train(self, round: Round, steps_so_far: int) -> int:
+        if round in self._warm_up.rounds:
+            self._warm_up.train(round)
+            return steps_so_far + round.steps
+        earlier = self._earlier_steps if round.stage == "branching" else 0
+        return earlier + self._learner.train(round, steps_so_far - earlier)
+
+
+class _WarmUp:
     def __init__(self, context: RunContext, policy: ServerScoringPolicy) -> None:
         self._context = context
         self._policy = policy
