@@ -75,10 +75,10 @@ def train(
     """Train a policy, and keep the checkpoint that does best on validation data split from the training data."""
     if not all(map(importlib.util.find_spec, ("stable_baselines3", "pytorch_optimizer", "tensorboard"))):
         raise InputError("Training needs the 'train' extra, wk-env[train]. In a checkout: pip install '.[train]'")
-    flags = {"fleet": fleet, "augmentation": augmentation, "workload": workload, "trace": trace, "seed": seed}
+    flags: dict[str, Any] = {"fleet": fleet, "augmentation": augmentation, "workload": workload, "trace": trace}
     flags |= {"algorithm": algorithm, "network": network, "features": features, "shortlist": shortlist}
     flags |= {"steps": steps, "start": start, "reward": reward, "adversary": adversary, "points": points, **reading}
-    flags |= {"predictions": predictions}
+    flags |= {"predictions": predictions, "seed": seed}
     flags |= {"env_args": read_pairs("--env-arg", env_arg), "hyper": read_pairs("--hyper", hyper)}
 
     from train.command import train_in

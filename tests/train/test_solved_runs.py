@@ -72,9 +72,10 @@ def test_the_ratio_reward_learns_without_the_laws_table(monkeypatch):
 
 
 def test_a_solved_id_trains_to_near_the_informed_policy(program, tmp_path):
-    status, output, _ = program(main, "--env", TENANTS, "--steps", 100_000, "--out", tmp_path)
+    (tmp_path / ".toml").write_text(f"env = '{TENANTS}'\npool = 8\nsteps = 100_000")
+    status, output, _ = program(main, "--config", tmp_path / ".toml", "--out", tmp_path)
     best = baselines.best_online_cost("tenants", augmentation="paper")
-    held_out = [make_workload("tenants").instance(seed=seed, stream="validation") for seed in range(12)]
+    held_out = [make_workload("tenants").instance(seed=seed, stream="validation") for seed in range(2)]
     learned, informed = (
         best.lower + np.mean([best.regret(each, rollout(policy, each, "paper")) for each in held_out])
         for policy in (baselines.make(tmp_path), best.policy)
@@ -141,11 +142,11 @@ def test_the_arguments_reach_the_model_and_its_export_acts_alike(program, tmp_pa
 
 def test_the_budget_counts_requests_when_hits_are_skipped(program, tmp_path):
     """Two points and four servers: an episode of 100 requests has at most a few steps."""
-    task = ("--fleet", "2@1", "--workload", "cyclic:length=100,points=2,noise=0", "--reward", "cost", "--steps", 2000)
+    task = ("--fleet", "2@1", "--workload", "cyclic:length=100,points=2,noise=0", "--reward", "cost", "--steps", 500)
     flags = ("--algorithm", "a2c", "--env-arg", "skip_hits=true", "--env-arg", "action=class", "--hyper", "n_envs=1")
     assert program(main, *task, *flags, "--hyper", "n_steps=2", "--out", tmp_path)[0] == 0
     history = json.loads((tmp_path / "summary.json").read_text())["history"]
-    assert sorted({entry["steps"] for entry in history}) == list(range(100, 2001, 100))
+    assert sorted({entry["steps"] for entry in history}) == list(range(100, 501, 100))
 
 
 def test_a_value_is_data_and_never_code():

@@ -48,11 +48,12 @@ class Stock:
             env = with_normalized_rewards(env, hyper)
         of_network = {name: hyper.pop(name) for name in OF_NETWORK if name in hyper}
         hyper = _usual(config.algorithm, env, self._budget) | hyper | {"policy_kwargs": of_network}
-        self._model: Any = new_model(config.algorithm, env, context.seed, hyper, self._remaining)
+        model: Any = new_model(config.algorithm, env, context.seed, hyper, self._remaining)
+        self._model = model
         self._model.set_logger(context.logger)
         if context.start is not None:
             import_weights(self.policy, context.start)
-        ticks = self._model.train_freq.frequency if config.algorithm == "dqn" else self._model.n_steps
+        ticks = model.train_freq.frequency if config.algorithm == "dqn" else model.n_steps
         self._rollout_steps = env.num_envs * ticks
         self.rounds = [START] if context.start else []
         self.rounds += split_into_rounds(config.algorithm, self._budget, self._rollout_steps, _ROUNDS)

@@ -2,6 +2,7 @@
 
 import statistics
 from functools import partial
+from typing import Any
 
 import baselines
 from train.algorithms.learner import RunContext
@@ -9,7 +10,6 @@ from train.data.scenarios import Scenario
 from train.run.stopwatch import Stopwatch
 from wk_env import Instance
 from wk_env.envs.rewards import Denominator, find_denominator
-from wk_env.envs.task import TaskArguments
 from wk_env.observation.features import choose_features
 from wk_env.sb3 import WeightedKServerVecEnv
 
@@ -21,7 +21,7 @@ def make_environment(
     context: RunContext, scenario: Scenario, num_envs: int, *, flatten: bool = False
 ) -> WeightedKServerVecEnv:
     config = context.config
-    data: TaskArguments = {"instance": scenario.pool}
+    data: dict[str, Any] = {"instance": scenario.pool}
     if scenario.workload is not None:
         data = {"workload": scenario.workload, "fleet": scenario.pool[0].fleet, "pool_size": None}
     return WeightedKServerVecEnv(

@@ -1,4 +1,4 @@
-"""The reward that the recipe's PPO sees."""
+"""The reward that the optional stage of PPO sees."""
 
 from typing import Any
 
