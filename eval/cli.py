@@ -1,6 +1,7 @@
 """The commands of wk-eval."""
 
 from eval.commands.attack import attack
+from eval.commands.benchmark import benchmark
 from eval.commands.best_ratio import best_ratio
 from eval.commands.compile import compile_ahead
 from eval.commands.optimum import optimum
@@ -10,7 +11,7 @@ from eval.commands.speed import speed
 from wk_programs import commandline as shared
 
 app = shared.new_app("Evaluate policies for the weighted k-server problem, and bound its optimum.")
-for command in (run, optimum, paper, attack, best_ratio, speed):
+for command in (run, benchmark, optimum, paper, attack, best_ratio, speed):
     app.command()(command)
 app.command("compile")(compile_ahead)
 

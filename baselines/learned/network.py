@@ -300,7 +300,7 @@ def _acting_layers(policy: BasePolicy) -> tuple[str, list[nn.Linear]]:
     if isinstance(policy, ServerScoringPolicy):
         architecture = "scoring"
         names = ["mlp_extractor.actor"]
-    elif isinstance(policy, ActorCriticPolicy):
+    elif hasattr(policy, "action_net"):  # of PPO, MaskablePPO and A2C
         architecture = "tanh"
         names = ["mlp_extractor.policy_net", "action_net"]
     else:

@@ -16,7 +16,7 @@ class AgainstPeers(VecEnvWrapper):
     noise of the requests. Rewards are also multiplied by one constant, and only extreme weights are clipped.
     """
 
-    def __init__(self, venv: VecEnv, factor: float) -> None:
+    def __init__(self, venv: VecEnv, factor: float = 1.0) -> None:
         super().__init__(venv)
         self._factor = factor
 

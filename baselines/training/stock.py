@@ -11,6 +11,9 @@ from stable_baselines3 import A2C, DQN, PPO
 from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.vec_env import VecEnv, VecNormalize
 
+from baselines.learned.network import ServerScoringPolicy
+from baselines.training.peers import AgainstPeers
+from baselines.training.update import new_optimizer
 from wk_env import InputError
 from wk_env.support.errors import check_choice
 
@@ -20,6 +23,7 @@ ALGORITHMS: dict[str, Any] = {
     "dqn": DQN,
     "a2c": A2C,
     "recurrent-ppo": RecurrentPPO,
+    "scoring-ppo": PPO,
 }
 SETTINGS_FOLDER = Path(__file__).with_name("settings")
 _SET_BY_US = ("self", "env", "seed", "device", "_init_setup_model")
@@ -30,6 +34,7 @@ class Settings(NamedTuple):
     env_kwargs: dict[str, Any]
     normalizes_rewards: bool
     hyperparameters: dict[str, Any]
+    has_peers: bool = False  # see `AgainstPeers`
 
 
 def tuned_settings(algorithm: str, reward: str, env_id: str = "default") -> Settings:
@@ -51,8 +56,15 @@ def settings_from(entry: Mapping[str, Any]) -> Settings:
         n_envs=rest.pop("n_envs", 1),
         env_kwargs=dict(rest.pop("env_kwargs", {})),
         normalizes_rewards=bool(rest.pop("normalize", False)),
+        has_peers=rest.pop("vec_env_wrapper", None) is not None,
         hyperparameters=rest,
     )
+
+
+def training_env(venv: VecEnv, settings: Settings) -> VecEnv:
+    if settings.has_peers:
+        venv = AgainstPeers(venv)
+    return with_normalized_rewards(venv, settings.hyperparameters) if settings.normalizes_rewards else venv
 
 
 def with_normalized_rewards(venv: VecEnv, hyperparameters: Mapping[str, Any]) -> VecEnv:
@@ -81,6 +93,9 @@ def new_model(
         check_choice(f"hyper-parameter of {algorithm}", name, known)
         is_schedule = isinstance(value, str) and value.startswith("lin_")
         arguments[name] = _falling(name, value, remaining) if is_schedule else value
+    if algorithm == "scoring-ppo":
+        arguments["policy"] = ServerScoringPolicy
+        arguments["policy_kwargs"] = {"optimizer_class": new_optimizer, **arguments.get("policy_kwargs", {})}
     model = kind(env=venv, seed=seed, device="cpu", **arguments)
     if kind is DQN:
         schedule = model.exploration_schedule

@@ -1,13 +1,20 @@
 """The flags of wk-eval run."""
 
 import functools
-import shlex
 from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Context, Exit, Option
 
-from eval.commands.flags import POLICY_HELP, FeaturesFlag, InstanceFlag, OverwriteFlag, SeedFlag, WorkloadFlag
+from eval.commands.flags import (
+    POLICY_HELP,
+    FeaturesFlag,
+    InstanceFlag,
+    OverwriteFlag,
+    SeedFlag,
+    WorkloadFlag,
+    repeatable,
+)
 from wk_env.support.errors import check_integer, check_number
 from wk_programs import commandline as shared
 from wk_programs.locking import locked
@@ -16,7 +23,6 @@ from wk_programs.reading_flags import with_reading_flags
 
 _policy_option = functools.partial(Option, rich_help_panel="Policies")
 _optimum_option = functools.partial(Option, rich_help_panel="The optimum")
-_PLACE_FLAGS = ("--out", "--jobs", "--scheduler")
 
 
 @with_reading_flags
@@ -127,15 +133,5 @@ def run(
             effort=effort,
         )
         options = Options(overwrite=overwrite, reuse=reuse, figures=figures, processes=jobs, scheduler=scheduler)
-        status = compare(plan, out, _repeatable(context.obj), options)
+        status = compare(plan, out, repeatable(context.obj), options)
     raise Exit(status)
-
-
-def _repeatable(arguments: list[str]) -> str:
-    """The command without the flags that only say where it ran, so that equal results give equal reports."""
-    kept = [
-        argument
-        for before, argument in zip(["", *arguments], arguments, strict=False)
-        if before not in _PLACE_FLAGS and argument.partition("=")[0] not in (*_PLACE_FLAGS, "--overwrite", "--reuse")
-    ]
-    return shared.one_line(shlex.join(["wk-eval", *kept, "--out", "DIR"]))

@@ -45,8 +45,9 @@ SOLVED_TASKS = {
     "WeightedKServer-Tenants-v0": "tenants",
     "WeightedKServer-TenantTiers-v0": "tenant-tiers",
 }
+TENANT_OF_POINT = ("point_tenant_bit_0", "point_tenant_bit_1")
 TENANT_OF_REQUEST = ("request_tenant_bit_0", "request_tenant_bit_1")
-_OF_TENANTS = ("point_tenant_bit_0", "point_tenant_bit_1", "tenant_depth", *TENANT_OF_REQUEST)
+_OF_TENANTS = (*TENANT_OF_POINT, "tenant_depth", *TENANT_OF_REQUEST)
 _LAW_STATES = {
     "recency": ("stack_depth",),
     "loop": ("stack_depth",),

@@ -1,0 +1,55 @@
+"""The built-in methods. Each is a `train(make_env, seed, steps)`, as a user's is. They need the `train` extra."""
+
+from typing import Any
+
+import torch
+from stable_baselines3.common.callbacks import BaseCallback
+
+from baselines.learned.inference import LearnedPolicy
+from baselines.learned.network import ServerScoringPolicy, export_weights
+from baselines.training import RolloutPolicyIteration
+from baselines.training.stock import Settings, new_model, training_env, tuned_settings
+from eval.benchmark.make_env import MakeEnv
+
+_UNTIL_STOPPED = 10**15
+_SHORTLIST = 16
+
+
+def train(method: str, make_env: MakeEnv, seed: int, steps: int) -> Any:
+    torch.set_num_threads(1)  # The networks are tiny, and one thread makes a seed give one result.
+    if method == "branching":
+        model = RolloutPolicyIteration(ServerScoringPolicy, make_env.vector(1, shortlist=_SHORTLIST), seed=seed)
+        return LearnedPolicy(export_weights(model.learn(steps, log_interval=None).policy))
+    return train_with(method, tuned_settings(method, make_env.reward, make_env.id), make_env, seed, steps)
+
+
+def train_with(algorithm: str, settings: Settings, make_env: MakeEnv, seed: int, steps: int) -> Any:
+    """The greedy policy at the end of the budget. No checkpoint is chosen."""
+    arguments = dict(settings.env_kwargs)
+    if make_env.observation == "identities":  # Nothing sums up the skipped hits there.
+        arguments |= {"skip_hits": False, "sort_rows": False}
+    venv = make_env.vector(settings.n_envs, **arguments)
+    budget = _Budget(make_env, steps)
+    model = new_model(algorithm, training_env(venv, settings), seed, settings.hyperparameters, budget.remaining)
+    model.learn(_UNTIL_STOPPED, budget, log_interval=None)  # type: ignore[arg-type]
+    if algorithm == "recurrent-ppo":
+        return model, make_env(**arguments)
+    return LearnedPolicy(export_weights(model.policy, venv.episodes.fleet))
+
+
+class _Budget(BaseCallback):
+    """Stops training before a step that would probably overrun the budget."""
+
+    def __init__(self, make_env: MakeEnv, steps: int) -> None:
+        super().__init__()
+        self._make_env = make_env
+        self._steps = steps
+        self._served = 0
+
+    def remaining(self) -> float:
+        return 1 - self._served / self._steps
+
+    def _on_step(self) -> bool:
+        before = self._served
+        self._served = self._make_env.served
+        return self._served + 2 * (self._served - before) <= self._steps
