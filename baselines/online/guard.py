@@ -30,6 +30,7 @@ from wk_env.envs.rollouts import ServesWholeInstances, schedule_of
 from wk_env.problem.context import RequestContext
 from wk_env.problem.dynamics import Board, new_board, serve
 from wk_env.problem.policy import ServesRequests, context_columns_of, is_deterministic
+from wk_env.problem.units import in_common_unit
 from wk_env.support.compiled import compiled, inlined
 
 
@@ -54,8 +55,9 @@ class GuardedPolicy(ServesRequests, ServesWholeInstances):
         # The fallback goes first, so that it can refuse the fleet before the other does any work.
         self._fallback_shadow = Shadow(self._fallback, state, seed)
         self._guarded_shadow = Shadow(self._guarded, state, seed)
-        self._weights = state.fleet.server_weights.tolist()
-        self._total_weight = float(state.fleet.server_weights.sum())
+        weights = _server_units(state.fleet)
+        self._weights = weights.tolist()
+        self._total_weight = float(weights.sum())
         self._guarded_cost = 0.0
         self._fallback_cost = 0.0
         self._fallen_back = False
@@ -69,20 +71,27 @@ class GuardedPolicy(ServesRequests, ServesWholeInstances):
         return fallback if self._fallen_back else guarded
 
     def serve_instance(self, instance: Instance, fleet: Fleet, seed: int) -> np.ndarray:
+        weights = _server_units(fleet)
+
         def alone(policy: Policy) -> _Schedule:
             run = check_schedule(instance, schedule_of(policy, instance, fleet, seed), fleet)
-            return _Schedule(run.servers, run.step_costs.cumsum())
+            return _Schedule(run.servers, (weights[run.servers] * run.moved).cumsum())
 
         fallback = alone(self._fallback)
         guarded = alone(self._guarded)
         board = new_board(instance.start_positions(fleet), instance.num_points)
-        return _follow(board, instance.requests, guarded, fallback, fleet.server_weights.sum())
+        return _follow(board, instance.requests, guarded, fallback, weights.sum())
 
     def ratio_bound(self, base_fleet: Fleet, fleet: Fleet) -> float:
         """Its proven ratio with `fleet`, to the optimum of `base_fleet`, apart from the logarithmic term."""
         of_fallback = ratio_bound_of(self._fallback, base_fleet, fleet)
         of_guarded = ratio_bound_of(self._guarded, base_fleet, fleet)
         return min(3 * of_fallback, 2 * of_guarded)
+
+
+def _server_units(fleet: Fleet) -> np.ndarray:
+    """Each server's weight in a unit in which costs add up exactly, so that rounding never passes the lead."""
+    return in_common_unit(fleet)[fleet.server_classes]
 
 
 class _Schedule(NamedTuple):

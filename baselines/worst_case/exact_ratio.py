@@ -27,7 +27,6 @@ _MAX_NODES = 250_000
 _MAX_EDGES = 8_000_000
 _MAX_EVENTS = 300_000  # from all states of the rule alone. Listing this many is what a refusal can take.
 _MAX_SERVERS = 64
-_MAX_EXACT_NUMERATOR = 2**20  # Billions of weights with such a unit add up without rounding.
 
 
 @dataclass(frozen=True)
@@ -101,8 +100,6 @@ def _shortest_period(cycle: list[int]) -> tuple[int, ...]:
 
 def _solve_queue_rule(policy: Policy, base_fleet: Fleet, fleet: Fleet, units: np.ndarray) -> Loop:
     rule = QUEUE_RULES[type(policy)]
-    if rule.has_credits and fleet.num_classes > 1:
-        _check_sums_are_exact(fleet)
     slots = fleet.counts[-1] if rule.is_light_only else fleet.num_servers
     if max(slots, base_fleet.num_servers) > _MAX_SERVERS:
         _refuse(base_fleet, fleet)
@@ -116,17 +113,6 @@ def _solve_queue_rule(policy: Policy, base_fleet: Fleet, fleet: Fleet, units: np
     weights = units[fleet.server_classes[-slots:]].tolist()
     automaton = build_automaton(rule, weights, max_states) or _refuse(base_fleet, fleet)
     return worst_loop(automaton, slots, base_fleet, units[base_fleet.server_classes])
-
-
-def _check_sums_are_exact(fleet: Fleet) -> None:
-    denominator = max(Fraction(weight).denominator for weight in fleet.weights)
-    numerators = [int(Fraction(weight) * denominator) for weight in fleet.weights]
-    power_of_two = math.gcd(*numerators, 2**400)
-    if numerators[0] // power_of_two > _MAX_EXACT_NUMERATOR:
-        raise UnsupportedError(
-            f"This rule adds up weights, and with those of {fleet} rounding errors would break its ties. "
-            "Scale the weights to small whole numbers."
-        )
 
 
 def _replay(loop: Loop, policy: Policy, base_fleet: Fleet, augmentation: Augmentation, units: np.ndarray) -> None:

@@ -145,7 +145,6 @@ def test_replay_catches_a_model_that_is_not_the_policy(monkeypatch):
         ("greedy-dual", "2@1000,2@1", "too many states"),
         ("harmonic", "1@6,1@5,1@4,1@3,1@2,1@1", "too many states"),
         ("fifo", "1@3.14159265,1@1", "multiples of one unit"),
-        ("balance", "1@0.3,1@0.1", "rounding errors"),
         ("harmonic", "1@1e9,1@1", "within a factor"),
     ],
 )

@@ -71,3 +71,17 @@ def test_greedy_dual_on_a_real_trace(traces):
 )
 def test_the_common_unit(weights, expected):
     assert in_common_unit(Fleet(weights, [1] * len(weights))).tolist() == pytest.approx(expected, rel=1e-15)
+
+
+@pytest.mark.parametrize("name", ["lru+nth-miss", "guard@lru:light-lru"])
+@given(heavy=st.integers(2, 12), unit=UNITS)
+def test_other_rules_that_add_up_or_round_weights(name, heavy, unit):
+    requests = [*[0, 1, 2, 3] * 30, *REQUESTS, *[0, 1, 2] * 50]
+    instances = [Instance(requests, in_unit([heavy, 1], [2, 2], each)) for each in ("1", unit)]
+    whole, scaled = (rollout(baselines.make(name), instance).servers.tolist() for instance in instances)
+    assert scaled == whole
+
+
+@pytest.mark.parametrize("name", ["greedy-dual", "balance"])
+def test_an_exact_ratio_takes_any_unit(name):
+    assert baselines.exact_ratio(name, "1@0.3,1@0.1").ratio == baselines.exact_ratio(name, "1@3,1@1").ratio

@@ -12,6 +12,7 @@ import numpy as np
 from baselines.common.compiled_policy import Setting
 from baselines.online.admission.base import Admission, Offer
 from wk_env.problem.dynamics import Board
+from wk_env.problem.units import in_common_unit
 from wk_env.support.compiled import inlined
 from wk_env.support.errors import check_integer
 
@@ -61,7 +62,7 @@ class NthMiss(Admission):
                 check_integer(name, value)
 
     def new_memory(self, setting: Setting, num_points: int) -> Streaks:
-        *heavier, lightest = setting.fleet.weights
+        *heavier, lightest = in_common_unit(setting.fleet)
         needed = [self.n or 1 + max(1, weight / lightest // 2) for weight in heavier]
         windows = [self.window or _WINDOW_PER_SERVER * count for count in setting.fleet.counts[:-1]]
         return Streaks(
