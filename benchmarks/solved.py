@@ -50,7 +50,9 @@ def solve(name: str) -> None:
     solving = time.process_time() - started
     checking = seconds_of(partial(certified_bound, chains.chains, fleet, best.rents))
     megabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
-    print(f"{name}: {best.lower:.1f}, solved in {solving:.2f} s, checked in {checking:.3f} s; {megabytes:.0f} MB at most")
+    print(
+        f"{name}: {best.lower:.1f}, solved in {solving:.2f} s, checked in {checking:.3f} s; {megabytes:.0f} MB at most"
+    )
 
 
 def solving() -> None:

@@ -7,7 +7,7 @@ import pytest
 
 import eval.cli
 import train.cli
-from wk_env.observation.groups import BUILT_IN, prediction, reuse_by
+from wk_env.observation.groups import BUILT_IN, BY_NAME_ONLY, reuse_by
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -64,6 +64,7 @@ def test_the_table_of_columns_is_the_codes():
     )
     assert rows == [
         ("" if index else group.name, *column)
-        for group in (*BUILT_IN, *reuse_by.groups_for("pc"), prediction.GROUP)
+        for group in (*BUILT_IN, *reuse_by.groups_for("pc"), *BY_NAME_ONLY)
         for index, column in enumerate(group.columns.items())
+        if not re.search("_bit_[1-9]", column[0])
     ]

@@ -63,8 +63,8 @@ class Guard(GuardedPolicy):
 
     Args:
         policy: a policy, or anything else that `make` takes.
-        fallback: the same. We recommend "best-proven", the rule with the least proven ratio on the fleet. The default
-            is primal-dual where that can run, and otherwise light-lru or marking.
+        fallback: the same. We recommend "best-proven", the one of four simple rules with the least proven ratio on the
+            fleet. The default is primal-dual where that can run, and otherwise light-lru or marking.
     """
 
     def __init__(

@@ -32,7 +32,10 @@ _remembered: dict[tuple[bytes, Fleet], "BestOnlineCost"] = {}
 
 
 class BestOnlineCost:
-    """A proven bound on the expected cost of every online policy, for one workload and one fleet."""
+    """A proven bound on the expected cost of every online policy, for one workload and one fleet.
+
+    `best_online_cost` makes it from the workload's `chains`.
+    """
 
     lower: float
     """No online policy that moves `fleet` has a smaller *expected* cost. One episode can cost less."""
@@ -210,7 +213,7 @@ def _are_alike(first: Sequence[Chain], second: Sequence[Chain]) -> bool:
         return False
     for one, other in zip(first, second, strict=True):
         for a, b in zip(one, other, strict=True):
-            if np.shape(a) != np.shape(b) or not np.allclose(a, b, rtol=1e-12, atol=1e-15):  # type: ignore[arg-type]
+            if np.shape(a) != np.shape(b) or not np.allclose(a, b, rtol=1e-12, atol=1e-15):
                 return False
     return True
 

@@ -7,7 +7,7 @@ from stable_baselines3.common.callbacks import BaseCallback
 
 from baselines.learned.inference import LearnedPolicy
 from baselines.learned.network import ServerScoringPolicy, export_weights
-from baselines.training import RolloutPolicyIteration
+from baselines.training.rollout_iteration import LEARNING_RATES, RolloutPolicyIteration
 from baselines.training.stock import Settings, new_model, training_env, tuned_settings
 from eval.benchmark.make_env import MakeEnv
 
@@ -18,8 +18,7 @@ _SHORTLIST = 16
 def train(method: str, make_env: MakeEnv, seed: int, steps: int) -> Any:
     torch.set_num_threads(1)  # The networks are tiny, and one thread makes a seed give one result.
     if method == "branching":
-        model = RolloutPolicyIteration(ServerScoringPolicy, make_env.vector(1, shortlist=_SHORTLIST), seed=seed)
-        return LearnedPolicy(export_weights(model.learn(steps, log_interval=None).policy))
+        return _train_by_branching(make_env, seed, steps)
     return train_with(method, tuned_settings(method, make_env.reward, make_env.id), make_env, seed, steps)
 
 
@@ -37,6 +36,19 @@ def train_with(algorithm: str, settings: Settings, make_env: MakeEnv, seed: int,
     return LearnedPolicy(export_weights(model.policy, venv.episodes.fleet))
 
 
+def _train_by_branching(make_env: MakeEnv, seed: int, steps: int) -> LearnedPolicy:
+    budget = _Budget(make_env, steps)
+    model = RolloutPolicyIteration(
+        ServerScoringPolicy,
+        make_env.vector(1, shortlist=_SHORTLIST),
+        learning_rate=lambda _: LEARNING_RATES["random"] * budget.remaining(),
+        seed=seed,
+    )
+    while budget.allows_more():
+        model.learn(1, log_interval=None, reset_num_timesteps=False)  # one update
+    return LearnedPolicy(export_weights(model.policy))
+
+
 class _Budget(BaseCallback):
     """Stops training before a step that would probably overrun the budget."""
 
@@ -50,6 +62,9 @@ class _Budget(BaseCallback):
         return 1 - self._served / self._steps
 
     def _on_step(self) -> bool:
+        return self.allows_more()
+
+    def allows_more(self) -> bool:
         before = self._served
         self._served = self._make_env.served
         return self._served + 2 * (self._served - before) <= self._steps

@@ -208,7 +208,11 @@ def test_the_statistics_are_rliables():
 def test_the_suite_never_changes():
     tasks = list(map(Task, SUITE_IDS))
     checksums = [[instance.checksum for instance in task.instances()] for task in tasks]
-    assert (BUDGET, list(map(len, checksums)), digest(checksums)) == (1_000_000, [64] * 4 + [8], "e64af5c30cdf68e84a8fb985c5c11f46")
+    assert (BUDGET, list(map(len, checksums)), digest(checksums)) == (
+        1_000_000,
+        [64] * 4 + [8],
+        "e64af5c30cdf68e84a8fb985c5c11f46",
+    )
     assert not set(checksums[1]) & {instance.checksum for instance in tasks[1].instances("train")}
 
 

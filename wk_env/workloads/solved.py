@@ -49,7 +49,7 @@ class Urn(Solved):
     """The urn of Pitman and Yor, in which popular points grow more popular.
 
     After t requests, a point with n of them is next with probability (n − `discount`) / (t + `strength`). Otherwise the
-    point is new.
+    point is new. There are `length` requests.
     """
 
     length: int = 1000
@@ -133,7 +133,8 @@ def _chances_of_term(term: str) -> np.ndarray:
     match = _TERM.fullmatch(term)
     if match is None:
         raise malformed
-    shape, numbers = match[1], match[2].split(",")
+    shape = match[1]
+    numbers = match[2].split(",")
     try:
         if shape == "list":
             return np.array(numbers, np.float64)
@@ -144,7 +145,8 @@ def _chances_of_term(term: str) -> np.ndarray:
     except ValueError:
         raise malformed from None
     check_size("depths", check_integer(f"The number of depths in {term}", end))
-    depths = np.arange(float(end))
+    depths = np.arange(end, dtype=np.float64)
+    proportions: np.ndarray
     if shape == "zipf":
         proportions = (depths + 1) ** -check_number(f"The exponent in {term}", parameter, -20, 20)
     else:
