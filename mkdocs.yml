@@ -36,6 +36,8 @@ plugins:
 nav:
   - index.md
   - tutorial.md
+  - solved.md
+  - benchmark.md
   - Guides:
       - memory-and-flash.md
       - training.md

@@ -41,6 +41,14 @@ def test_the_tutorial_runs_from_start_to_end(program, tmp_path, monkeypatch, cap
     assert float(printed[1].split()[0]) == trained < 0.95 * min(costs.values())
 
 
+def test_the_benchmarks_example_gives_a_table(program, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "mine.py").write_text(EXAMPLES["benchmark-0"])
+    command = re.findall(r"```sh\n(.*?)```", (ROOT / "docs/benchmark.md").read_text("utf-8"), re.DOTALL)[0]
+    assert program(eval.cli.main, *shlex.split(command)[1:], "--no-figures")[0] == 0
+    assert "\nmine,WeightedKServer-Loop-v0,0,1000," in (tmp_path / "results" / "scores.csv").read_text()
+
+
 def test_the_example_policy_works_from_the_command_line(subprogram, tmp_path):
     (tmp_path / "mine.py").write_text(EXAMPLES["evaluation-0"])
     result = subprogram("wk-eval", "run", "--suite", "quick", "--policy", "mine.py:LeastFrequent", "--out", "out")

@@ -13,6 +13,7 @@ from stable_baselines3.common.vec_env import VecEnv, VecNormalize
 
 from baselines.learned.network import ServerScoringPolicy
 from baselines.training.peers import AgainstPeers
+from baselines.training.prepaid import Prepaid
 from baselines.training.update import new_optimizer
 from wk_env import InputError
 from wk_env.support.errors import check_choice
@@ -26,6 +27,7 @@ ALGORITHMS: dict[str, Any] = {
     "scoring-ppo": PPO,
 }
 SETTINGS_FOLDER = Path(__file__).with_name("settings")
+_WRAPPERS: dict[str, Any] = {"prepaid": Prepaid, "peers": AgainstPeers}
 _SET_BY_US = ("self", "env", "seed", "device", "_init_setup_model")
 
 
@@ -34,7 +36,7 @@ class Settings(NamedTuple):
     env_kwargs: dict[str, Any]
     normalizes_rewards: bool
     hyperparameters: dict[str, Any]
-    has_peers: bool = False  # see `AgainstPeers`
+    wrappers: tuple[str, ...] = ()  # names in `_WRAPPERS`, innermost first
 
 
 def tuned_settings(algorithm: str, reward: str, env_id: str = "default") -> Settings:
@@ -56,14 +58,14 @@ def settings_from(entry: Mapping[str, Any]) -> Settings:
         n_envs=rest.pop("n_envs", 1),
         env_kwargs=dict(rest.pop("env_kwargs", {})),
         normalizes_rewards=bool(rest.pop("normalize", False)),
-        has_peers=rest.pop("vec_env_wrapper", None) is not None,
+        wrappers=tuple(rest.pop("wrappers", ())),
         hyperparameters=rest,
     )
 
 
 def training_env(venv: VecEnv, settings: Settings) -> VecEnv:
-    if settings.has_peers:
-        venv = AgainstPeers(venv)
+    for name in settings.wrappers:
+        venv = _WRAPPERS[name](venv)
     return with_normalized_rewards(venv, settings.hyperparameters) if settings.normalizes_rewards else venv
 
 

@@ -1,13 +1,13 @@
 import numpy as np
 import pytest
 
-from train.algorithms.prepaid import Prepaid
+from baselines.training.prepaid import Prepaid
 from wk_env import Instance, make_workload
 from wk_env.sb3 import WeightedKServerVecEnv
 
 
 def prepaid(instances):
-    return Prepaid(WeightedKServerVecEnv(2, instance=instances, augmentation=1, reward="cost"), lambda _: 1.0)
+    return Prepaid(WeightedKServerVecEnv(2, instance=instances, augmentation=1, reward="cost"))
 
 
 def test_every_episode_keeps_its_total():

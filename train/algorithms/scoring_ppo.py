@@ -1,17 +1,16 @@
 """Stable-Baselines3's PPO with the scoring network, on the environment's own reward."""
 
-from functools import partial
 from typing import Any
 
 from stable_baselines3 import PPO
 
 from baselines.learned.network import ServerScoringPolicy, import_weights
 from baselines.training.peers import PEERS, AgainstPeers
+from baselines.training.prepaid import Prepaid
 from baselines.training.probing import MOST_SERVERS_FOR_BRANCHES
 from baselines.training.update import new_optimizer
 from train.algorithms.learner import START, Round, RunContext, split_into_rounds
-from train.algorithms.prepaid import Prepaid
-from train.data.environment import light_move, make_environment, typical_optimum
+from train.data.environment import make_environment, typical_optimum
 from train.run.stopwatch import Timed
 from train.settings.defaults import view_of
 
@@ -44,7 +43,7 @@ class ScoringPPO:
             env = make_environment(context, scenario, count)
             is_prepaid = config.heads == 2 and scenario.fleet.num_servers > MOST_SERVERS_FOR_BRANCHES
             is_prepaid &= config.reward != "regret"  # which already charges a move for its future
-            paying = Prepaid(env, partial(light_move, context, scenario)) if is_prepaid else env
+            paying = Prepaid(env) if is_prepaid else env
             model = PPO(
                 ServerScoringPolicy,
                 Timed(AgainstPeers(paying, factor), context.stopwatch),

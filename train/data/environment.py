@@ -46,14 +46,6 @@ def typical_optimum(context: RunContext, scenario: Scenario) -> float:
     return statistics.fmean(map(denominator, scenario.pool))
 
 
-def light_move(context: RunContext, scenario: Scenario, instance: Instance) -> float:
-    """What the reward charges for a move of the lightest weight."""
-    lightest = instance.fleet.weights[-1]
-    if (denominator := _denominator(context, scenario)) is None:
-        return lightest
-    return lightest / (denominator(instance) or 1)
-
-
 def _denominator(context: RunContext, scenario: Scenario) -> Denominator | None:
     """None if the reward divides by nothing."""
     optimum = context.config.optimum or "lower"

@@ -100,6 +100,11 @@ class Episodes:
         """The server that served each episode's latest request, if it has had one."""
         return self._batch.servers[np.arange(self.count), self.times - 1]
 
+    @property
+    def reward_scales(self) -> np.ndarray:
+        """What each episode's reward charges for a cost of 1."""
+        return -self._batch.progress["per_cost"]
+
     def out_of_steps(self) -> np.ndarray:
         """Which episodes have taken `max_steps` steps. `step_all` leaves them alone."""
         return self._batch.progress["steps"] >= self._rules.max_steps

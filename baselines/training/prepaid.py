@@ -7,7 +7,6 @@ future, which no action changes and which the policy never sees.
 """
 
 import functools
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,6 +20,7 @@ from wk_env.support.compiled import compiled
 _PATIENCE_OF_LIGHTEST = 2.0  # in requests for each of its servers
 _PATIENCE_OF_OTHERS = 16.0  # in requests for each server of the class or a lighter one
 _MOST_HITS_PER_WEIGHT = 1.5  # A point that is not held can be loaded again, so holding it is worth only so much.
+_REMEMBERED = 256  # instances, which is more than a pool has
 
 
 class _Outlook(NamedTuple):
@@ -29,18 +29,17 @@ class _Outlook(NamedTuple):
 
 
 class Prepaid(VecEnvWrapper):
-    """`light_move` gives what the reward charges for a move of the lightest weight in an instance."""
+    """It needs a step for every request, so no `skip_hits`."""
 
-    def __init__(self, venv: WeightedKServerVecEnv, light_move: Callable[[Instance], float]) -> None:
+    def __init__(self, venv: WeightedKServerVecEnv) -> None:
         super().__init__(venv)
         self._episodes = venv.episodes
-        self._light_move = light_move
         fleet = venv.episodes.fleet
         self._classes = fleet.server_classes
         self._patience = _PATIENCE_OF_OTHERS * (fleet.num_servers - np.array(fleet.class_starts[:-1]))
         self._patience[-1] = _PATIENCE_OF_LIGHTEST * fleet.counts[-1]
         self._most_hits = _MOST_HITS_PER_WEIGHT * np.array(fleet.weights) / fleet.weights[-1]
-        self._outlook_of = functools.cache(self._outlook)
+        self._outlook_of = functools.lru_cache(max(_REMEMBERED, 2 * venv.num_envs))(self._outlook)
         # For each environment and server: when its point comes again, and what that will be worth.
         self._due = np.zeros((venv.num_envs, fleet.num_servers))
         self._worth = np.zeros_like(self._due)
@@ -54,10 +53,11 @@ class Prepaid(VecEnvWrapper):
     def step_wait(self) -> Any:
         observations, rewards, ended, infos = self.venv.step_wait()
         times = self._episodes.times
+        light_moves = (self._episodes.reward_scales * self._episodes.fleet.weights[-1]).tolist()
         self._worth[ended] = 0
         for index, server in enumerate(self._episodes.latest_servers.tolist()):
             if not ended[index]:
-                outlook = self._outlook_of(self._episodes.instances[index])
+                outlook = self._outlook_of(self._episodes.instances[index], light_moves[index])
                 due = outlook.next_request[times[index] - 1]
                 self._due[index, server] = due
                 self._worth[index, server] = outlook.hits[due, self._classes[server]]
@@ -67,10 +67,11 @@ class Prepaid(VecEnvWrapper):
         self._potential = potential
         return observations, shaped, ended, infos
 
-    def _outlook(self, instance: Instance) -> _Outlook:
+    def _outlook(self, instance: Instance, light_move: float) -> _Outlook:
+        """`light_move` is what the reward charges for a move of the lightest weight."""
         next_request = next_visits(instance.requests, instance.num_points).following
         hits = np.minimum(_discounted_hits(next_request, self._patience), self._most_hits)
-        return _Outlook(next_request, hits * self._light_move(instance))
+        return _Outlook(next_request, hits * light_move)
 
 
 @compiled
