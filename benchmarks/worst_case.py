@@ -7,10 +7,10 @@ import argparse
 import time
 
 import baselines
+from baselines.attack.lasting import find_lasting_sequences
+from baselines.attack.search import search_sequences
+from baselines.attack.target import Target
 from baselines.making.registry import resolve
-from baselines.worst_case.attack import search_sequences
-from baselines.worst_case.lasting import find_lasting_sequences
-from baselines.worst_case.target import Target
 from eval.report.tables import Table
 from wk_env import InputError, UnsupportedError, make_workload, rollout
 from wk_env.problem.policy import context_columns_of, is_deterministic

@@ -5,9 +5,9 @@ from functools import partial
 from pathlib import Path
 
 import baselines
-from baselines.worst_case.attack import Ranking, adaptive_ratio, search_sequences, worst_of_each_method
-from baselines.worst_case.lasting import find_lasting_sequences
-from baselines.worst_case.target import BLOCKS, UNUSED_SEEDS, Target
+from baselines.attack.lasting import find_lasting_sequences
+from baselines.attack.search import Ranking, adaptive_ratio, search_sequences, worst_of_each_method
+from baselines.attack.target import BLOCKS, UNUSED_SEEDS, Target
 from eval.exact_ratios import ratio_text
 from eval.report.numbers import amount
 from eval.report.tables import Table

@@ -1,1 +1,1 @@
-"""The worst case: the best ratio that any policy can have, and the search for a given policy's worst sequences."""
+"""Exact competitive ratios: the best that any policy can have, and those of simple rules."""

@@ -12,10 +12,10 @@ from typing import NamedTuple
 import numpy as np
 from matplotlib.figure import Figure
 
+from baselines.attack.target import exact_cost
 from baselines.offline.fractional import checked_cost
 from baselines.offline.sharing import serve_shares
 from baselines.offline.visits import visits_of
-from baselines.worst_case.target import exact_cost
 from eval.experiments.offline import Solved
 from eval.report.numbers import amount, bound_above, bound_below
 from eval.report.page import Section

@@ -17,8 +17,8 @@ from stable_baselines3.common.vec_env import DummyVecEnv, SubprocVecEnv, VecNorm
 
 import baselines
 import wk_env
-from baselines.worst_case.replicas import TURN
-from baselines.worst_case.target import Target
+from baselines.attack.replicas import TURN
+from baselines.attack.target import Target
 from tests.agents import (
     AGENTS,
     VECTORS,

@@ -8,12 +8,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import baselines
-from baselines.worst_case.attack import find_worst_sequences, search_sequences
-from baselines.worst_case.lasting import find_lasting_sequences
-from baselines.worst_case.local_search import climb, climb_periodic
-from baselines.worst_case.replicas import TURN, CompiledReplicas, SteppedReplicas, replicas_of, requests_of
-from baselines.worst_case.running_optimum import optimum_of, optimum_per_round, prefix_optima, updates_for
-from baselines.worst_case.target import Target, _lasting_block_cost
+from baselines.attack.lasting import find_lasting_sequences
+from baselines.attack.local_search import climb, climb_periodic
+from baselines.attack.replicas import TURN, CompiledReplicas, SteppedReplicas, replicas_of, requests_of
+from baselines.attack.running_optimum import optimum_of, optimum_per_round, prefix_optima, updates_for
+from baselines.attack.search import find_worst_sequences, search_sequences
+from baselines.attack.target import Target, _lasting_block_cost
 from eval.cli import main
 from tests.cases import instances
 from tests.oracles import brute_force_optimum

@@ -7,10 +7,10 @@ from fractions import Fraction
 import numpy as np
 import pytest
 
+from baselines.attack.running_optimum import optimum_of, updates_for
 from baselines.offline.fractional import checked_cost
 from baselines.offline.sharing import serve_shares
 from baselines.offline.visits import visits_of
-from baselines.worst_case.running_optimum import optimum_of, updates_for
 from eval.experiments.conjecture import count, two_class_optimum
 from wk_env import Fleet, InputError, Instance, make_workload
 from wk_env.workloads import GapAugmented

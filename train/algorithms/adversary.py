@@ -9,11 +9,12 @@ import dataclasses
 import numpy as np
 
 import baselines
+from baselines.attack.replicas import replicas_of
+from baselines.attack.search import find_worst_sequences
+from baselines.attack.target import exact_cost
+from baselines.attack.uncovered import ADVERSARY, play_against
 from baselines.learned.inference import LearnedPolicy
 from baselines.learned.network import export_weights
-from baselines.worst_case.attack import exact_cost, find_worst_sequences
-from baselines.worst_case.replicas import replicas_of
-from baselines.worst_case.uncovered import ADVERSARY, play_against
 from train.algorithms.branching import Branching
 from train.algorithms.learner import Round, RunContext
 from train.data.environment import make_environment

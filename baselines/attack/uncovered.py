@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from baselines.worst_case.replicas import TURN, CompiledReplicas, Outcomes, Replicas, request_at
+from baselines.attack.replicas import TURN, CompiledReplicas, Outcomes, Replicas, request_at
 from wk_env import PARKED, Fleet
 from wk_env.support.compiled import compiled_in_place, inlined
 

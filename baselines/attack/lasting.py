@@ -11,11 +11,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from baselines.worst_case.attack import Ranking, Stage, Track, worst_of_each_method
-from baselines.worst_case.beam import Style, beam_search
-from baselines.worst_case.local_search import climb_period
-from baselines.worst_case.lures import longest_phase
-from baselines.worst_case.target import RANKING_SEEDS, SEARCH_SEEDS, Target
+from baselines.attack.beam import Style, beam_search
+from baselines.attack.local_search import climb_period
+from baselines.attack.lures import longest_phase
+from baselines.attack.search import Ranking, Stage, Track, worst_of_each_method
+from baselines.attack.target import RANKING_SEEDS, SEARCH_SEEDS, Target
 from wk_env import PARKED, Instance, Run, rollout
 
 _LEAST_CUTS = 60

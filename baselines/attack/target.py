@@ -5,10 +5,10 @@ import statistics
 
 import numpy as np
 
+from baselines.attack.replicas import SteppedReplicas, replicas_of
+from baselines.attack.running_optimum import optimum_of, optimum_per_round, updates_for
 from baselines.common.guarantees import proven_ratio
 from baselines.offline.exact import exact_optimum
-from baselines.worst_case.replicas import SteppedReplicas, replicas_of
-from baselines.worst_case.running_optimum import optimum_of, optimum_per_round, updates_for
 from wk_env import Fleet, Instance, Policy, rollout
 from wk_env.problem.fleet import Augmentation
 from wk_env.problem.policy import is_deterministic

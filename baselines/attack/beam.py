@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from baselines.worst_case.replicas import TURN, Outcomes, Replicas, copy_row, request_at, requests_of
-from baselines.worst_case.running_optimum import Updates, update_work
+from baselines.attack.replicas import TURN, Outcomes, Replicas, copy_row, request_at, requests_of
+from baselines.attack.running_optimum import Updates, update_work
 from wk_env import PARKED, Fleet
 from wk_env.support.compiled import compiled_in_place, inlined
 

@@ -12,13 +12,12 @@ from functools import partial
 
 import numpy as np
 
-from baselines.worst_case.beam import Style, beam_search
-from baselines.worst_case.local_search import climb, climb_periodic, random_period
-from baselines.worst_case.lures import evolve_lures, longest_phase
-from baselines.worst_case.running_optimum import prefix_optima
-from baselines.worst_case.target import RANKING_SEEDS, SEARCH_SEEDS, UNUSED_SEEDS, Target
-from baselines.worst_case.target import exact_cost as exact_cost  # Training imports it from here.
-from baselines.worst_case.uncovered import Play, classic_adversaries, play_against, point_counts
+from baselines.attack.beam import Style, beam_search
+from baselines.attack.local_search import climb, climb_periodic, random_period
+from baselines.attack.lures import evolve_lures, longest_phase
+from baselines.attack.running_optimum import prefix_optima
+from baselines.attack.target import RANKING_SEEDS, SEARCH_SEEDS, UNUSED_SEEDS, Target
+from baselines.attack.uncovered import Play, classic_adversaries, play_against, point_counts
 from wk_env import Fleet, Instance, Policy, rollout
 from wk_env.problem.checker import competitive_ratio
 from wk_env.problem.fleet import Augmentation

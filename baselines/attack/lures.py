@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from baselines.worst_case.uncovered import LAST_REQUEST, Play
+from baselines.attack.uncovered import LAST_REQUEST, Play
 from wk_env import Fleet
 
 _GENERATION = 24  # adversaries that play side by side
