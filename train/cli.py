@@ -62,7 +62,7 @@ def train(
     seed: Annotated[int | None, Option(help="The seed (0).")] = None,
     seeds: Annotated[int | None, Option(help="Train so many seeds from --seed on, into OUT/seed-N.")] = None,
     reward: Annotated[
-        str | None, Option(help="ratio (the default), cost, excess, or regret (that of a solved id).")
+        str | None, Option(help="ratio (the default), cost, excess or, on a solved workload, regret.")
     ] = None,
     config: Annotated[Path | None, Option(help="A TOML file of settings. Flags take precedence.")] = None,
     resume: Annotated[bool, Option("--resume", help="Continue the run in OUT to its original budget.")] = False,

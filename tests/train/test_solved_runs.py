@@ -72,7 +72,7 @@ def test_the_ratio_reward_learns_without_the_laws_table(monkeypatch):
 
 
 def test_a_solved_id_trains_to_near_the_informed_policy(program, tmp_path):
-    (tmp_path / ".toml").write_text(f"env = '{TENANTS}'\npool = 8\nsteps = 100_000")
+    (tmp_path / ".toml").write_text(f"env = '{TENANTS}'\nreward = 'regret'\npool = 8\nsteps = 100_000")
     status, output, _ = program(main, "--config", tmp_path / ".toml", "--out", tmp_path)
     best = baselines.best_online_cost("tenants", augmentation="paper")
     held_out = [make_workload("tenants").instance(seed=seed, stream="validation") for seed in range(2)]
@@ -88,14 +88,15 @@ def test_a_solved_id_trains_to_near_the_informed_policy(program, tmp_path):
 
 def test_only_a_solved_id_gets_new_defaults(tmp_path):
     solved = stored_config(tmp_path / "a", TENANTS, algorithm="ppo", hyper={"gamma": 0.5})
-    tuned = tuned_settings("ppo", "regret", TENANTS)
-    assert (solved.env, solved.reward, solved.optimum) == (TENANTS, "regret", "online")
+    tuned = tuned_settings("ppo", "ratio", TENANTS)
+    assert (solved.env, solved.optimum) == (TENANTS, "online")
     assert (solved.hyper["gamma"], solved.hyper["n_envs"]) == (0.5, tuned.n_envs)
     assert {name: getattr(solved, name) for name in tuned.env_kwargs} == tuned.env_kwargs
     assert load_scenarios(solved)[0].workload == make_workload("tenants")
     released = stored_config(tmp_path / "b", "WeightedKServer-Drift-v0", algorithm="ppo")
     assert (released.reward, released.skip_hits, released.hyper, released.steps) == ("ratio", False, {}, 300_000)
-    assert stored_config(tmp_path / "c", TENANTS, env_args={"optimum": "lower"}).reward == "ratio"
+    plain = stored_config(tmp_path / "c", TENANTS)
+    assert (plain.reward, plain.optimum, plain.start) == ("ratio", "online", "random")
 
 
 @pytest.mark.parametrize("reward", ["regret", "excess"])

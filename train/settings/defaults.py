@@ -14,7 +14,7 @@ from train.data.scenarios import Scenario
 from train.data.trace_split import USUAL_PIECE
 from train.settings.config import BRANCHING, Config
 from train.settings.hyper import check_hyperparameters
-from train.settings.solved import solved_defaults, tuned_defaults
+from train.settings.solved import is_solved, tuned_defaults
 from train.settings.start import start_name
 from wk_env import Fleet, InputError
 from wk_env.observation.features import choose_features, groups_reading
@@ -46,8 +46,10 @@ _ADMISSION_FEATURES = ("price", "worth")
 
 def with_data_defaults(config: Config) -> Config:
     """These come first, since they shape the data."""
+    if is_solved(config):
+        return _filled(config, optimum="online")
     if not config.trace:
-        return _filled(config, **solved_defaults(config))
+        return config
     # A large fleet needs long episodes to fill up.
     servers = max(Fleet.parse(fleet).augment(config.augmentation).num_servers for fleet in config.fleet)
     return _filled(config, piece=min(max(USUAL_PIECE, _PIECE_PER_SERVER * servers), _LONGEST_PIECE))
@@ -61,7 +63,6 @@ def with_defaults(config: Config, scenarios: list[Scenario], start: Weights | No
         network="scoring" if is_scoring else "mlp",
         width=len(start.layers[0].bias) if start and is_scoring else _WIDTH,
         single_precision=bool(start and start.single_precision),
-        reward="ratio",
         optimum="lower",
         spread=_spread(config, scenarios),
         points=scenarios[0].fleet.num_servers + 1 if config.adversary else None,
@@ -70,7 +71,7 @@ def with_defaults(config: Config, scenarios: list[Scenario], start: Weights | No
     if config.network == "mlp":
         config = _with_stock_defaults(config, start)
     check_hyperparameters(config.hyper, config.algorithm, config.network)
-    config = _filled(config, action="server", skip_hits=False, sort_rows=bool(start and start.sort_rows))
+    config = _filled(config, reward="ratio", action="server", skip_hits=False, sort_rows=bool(start and start.sort_rows))
     config = _with_view(config, scenarios, start)
     if config.network == "mlp":
         if start is not None:

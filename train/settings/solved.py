@@ -19,19 +19,10 @@ def is_solved(config: Config) -> bool:
     return all(isinstance(make_workload(each), Solved) for each in config.workload)
 
 
-def solved_defaults(config: Config) -> dict[str, Any]:
-    """Those that decide which data is drawn. Whoever names an offline optimum wants a reward that divides by it."""
-    if not is_solved(config):
-        return {}
-    is_online = config.optimum in (None, "online")
-    return {"optimum": "online", "reward": "regret" if is_online else "ratio"}
-
-
 def tuned_defaults(config: Config) -> tuple[dict[str, Any], dict[str, Any]]:
     """The settings and the hyper-parameters of a stock network."""
     if not is_solved(config):
         return {}, {}
     assert config.env
-    assert config.reward
-    tuned = tuned_settings(config.algorithm, config.reward, config.env)
+    tuned = tuned_settings(config.algorithm, config.reward or "ratio", config.env)
     return tuned.env_kwargs | {"steps": _STOCK_STEPS}, hyperparameters_in(tuned)
