@@ -71,7 +71,8 @@ def with_defaults(config: Config, scenarios: list[Scenario], start: Weights | No
     if config.network == "mlp":
         config = _with_stock_defaults(config, start)
     check_hyperparameters(config.hyper, config.algorithm, config.network)
-    config = _filled(config, reward="ratio", action="server", skip_hits=False, sort_rows=bool(start and start.sort_rows))
+    config = _filled(config, reward="ratio", action="server", skip_hits=False)
+    config = _filled(config, sort_rows=bool(start and start.sort_rows))
     config = _with_view(config, scenarios, start)
     if config.network == "mlp":
         if start is not None:
