@@ -2,7 +2,7 @@
 
 import inspect
 from collections.abc import Callable
-from typing import Any, NoReturn
+from typing import Any
 
 import numpy as np
 
@@ -17,14 +17,20 @@ from wk_env.problem.context import RequestContext
 from wk_env.problem.policy import ServesRequests, ServesWholeInstances
 
 
-def policy_of_agent(agent: Any, env: Any, *, is_fresh: bool = False) -> Policy:
-    """`agent` is a function from an observation of `env` to an action. A fresh `env` serves only one episode."""
+def policy_of_agent(agent: Any, env: Any, *, deterministic: bool) -> Policy:
+    """`agent` is a model, or a function from an observation of `env` to an action."""
+    if is_model(agent):
+        return policy_of_model(agent, env, deterministic=deterministic)
+    if not deterministic:
+        raise InputError(
+            f"deterministic=False samples the actions of a Stable-Baselines3 model, which {agent!r} is not."
+        )
     if isinstance(agent, type) or not callable(agent):
         raise InputError(
             f"`env` goes with a function from an observation to an action, or a Stable-Baselines3 model, which "
             f"{agent!r} is not. For an object of your own, pass its method, as in make(agent.act, env=env)."
         )
-    borrowed = BorrowedEnv(env, is_fresh=is_fresh)
+    borrowed = BorrowedEnv(env)
     says_so = getattr(getattr(agent, "__self__", agent), "deterministic", False) is True
     return AgentPolicy(
         agent,
@@ -63,9 +69,9 @@ class BuiltAfresh(ServesRequests, ServesWholeInstances):
 
     context_columns = None  # The agent and the wrappers may read any.
 
-    def __init__(self, build: Callable[[], object], *, samples: bool) -> None:
+    def __init__(self, build: Callable[[], object], *, deterministic: bool) -> None:
         self._build = build
-        self._samples = samples
+        self._is_greedy = deterministic
 
     def serve_instance(self, instance: Instance, fleet: Fleet, seed: int) -> np.ndarray:
         return schedule_of(self._new_policy(), instance, fleet, seed)
@@ -78,14 +84,4 @@ class BuiltAfresh(ServesRequests, ServesWholeInstances):
 
     def _new_policy(self) -> Policy:
         agent, env = agent_and_env(self._build())
-        if is_model(agent):
-            return policy_of_model(agent, env, deterministic=not self._samples, is_fresh=True)
-        if self._samples:
-            refuse_sampling(agent)
-        return policy_of_agent(agent, env, is_fresh=True)
-
-
-def refuse_sampling(candidate: object) -> NoReturn:
-    raise InputError(
-        f"deterministic=False samples the actions of a Stable-Baselines3 model, which {candidate!r} is not."
-    )
+        return policy_of_agent(agent, env, deterministic=self._is_greedy)

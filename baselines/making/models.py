@@ -1,10 +1,8 @@
 """A Stable-Baselines3 model as a policy."""
 
-import contextlib
 import copy
 import inspect
 import warnings
-from collections.abc import Iterator
 from typing import Any
 
 import gymnasium as gym
@@ -25,9 +23,7 @@ def is_model(candidate: object) -> bool:
     return all(hasattr(candidate, name) for name in ("predict", "policy", "observation_space", "action_space"))
 
 
-def policy_of_model(
-    model: Any, env: Any = None, *, deterministic: bool = True, may_compile: bool = True, is_fresh: bool = False
-) -> Policy:
+def policy_of_model(model: Any, env: Any = None, *, deterministic: bool = True, may_compile: bool = True) -> Policy:
     """The model's actions in `env`, by default its own. A plain scoring network's greedy ones become compiled code."""
     from baselines.learned.network import ServerScoringPolicy, export_weights, view_of
 
@@ -49,12 +45,11 @@ def policy_of_model(
     is_all_known = is_stock and is_predictable
     if is_all_known and sees_plain_rows:  # No wrapper matters, so one bare member does as well as all of them.
         env = _plain_environment(model, setup)
-    borrowed = BorrowedEnv(env, freeze=True, is_fresh=is_fresh)
     has_memory = _is_recurrent(model) or not all(known.keeps_rows(each) or _normalises(each) for each in wrappers)
     agent = _Greedy(model.policy if is_stock else model, env) if deterministic else _Sampling(model, env)
     return AgentPolicy(
         agent,
-        borrowed,
+        BorrowedEnv(env, freeze=True),
         deterministic=deterministic and is_predictable,
         needs_reward=not is_all_known and not all(map(known.ignores_rewards, wrappers)),
         needs_hits=has_memory or not is_all_known or not deterministic,
@@ -118,11 +113,14 @@ class _Sampling(_Greedy):
         self._predictor.action_space.seed(seed)
 
     def _predict(self, observation: Any) -> Any:
-        with self._own_generators():
+        self._swap_generators()
+        try:
             return super()._predict(observation)
+        finally:
+            self._swap_generators()
 
-    @contextlib.contextmanager
-    def _own_generators(self) -> Iterator[None]:
+    def _swap_generators(self) -> None:
+        """Exchange the states of the global generators for the ones kept here."""
         import torch
 
         device = self._predictor.device
@@ -133,13 +131,8 @@ class _Sampling(_Greedy):
         numpy_state = np.random.get_state()  # noqa: NPY002
         generator.set_state(self._torch_state)
         np.random.set_state(self._numpy_state)  # noqa: NPY002
-        try:
-            yield
-        finally:
-            self._torch_state = generator.get_state()
-            self._numpy_state = np.random.get_state()  # noqa: NPY002
-            generator.set_state(torch_state)
-            np.random.set_state(numpy_state)  # noqa: NPY002
+        self._torch_state = torch_state
+        self._numpy_state = numpy_state
 
 
 def _first_of(batch: Any) -> Any:
@@ -151,7 +144,7 @@ def _first_of(batch: Any) -> Any:
 def _environment_of(model: Any, env: Any) -> Any:
     if env is not None:
         if any(_normalises(layer) and layer.training for layer in known.layers_of(env)[0]):
-            warnings.warn("VecNormalize's statistics are frozen, as with env.training = False.", stacklevel=4)
+            warnings.warn("VecNormalize's statistics are frozen, as with env.training = False.", stacklevel=5)
         return env
     own = getattr(model, "env", None)
     layers = [] if own is None else known.layers_of(own)[0]
@@ -162,7 +155,7 @@ def _environment_of(model: Any, env: Any) -> Any:
     if own is not None:
         return own
     setup = _setup_in_spaces(model)
-    warnings.warn(f"This model has no environment, so it is taken to act through no wrapper. {_WAY_OUT}", stacklevel=4)
+    warnings.warn(f"This model has no environment, so it is taken to act through no wrapper. {_WAY_OUT}", stacklevel=5)
     return _plain_environment(model, setup)
 
 
@@ -203,7 +196,7 @@ def _check_for_lost_normaliser(model: Any, *, sees_plain_rows: bool) -> None:
         warnings.warn(
             "This model no longer shows whether VecNormalize changed its observations in training, and is taken to "
             f"need no normaliser. {_WAY_OUT}",
-            stacklevel=5,
+            stacklevel=6,
         )
 
 

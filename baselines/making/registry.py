@@ -8,12 +8,13 @@ from typing import Any
 from baselines.common.weight_rounding import RoundedWeights
 from baselines.learned.inference import LearnedPolicy
 from baselines.learned.run_folder import PRETRAINED
-from baselines.making.agents import BuiltAfresh, agent_and_env, is_builder, policy_of_agent, refuse_sampling
+from baselines.making.agents import BuiltAfresh, agent_and_env, is_builder, policy_of_agent
 from baselines.making.catalogue import POLICIES, built_in, first_prefix, learned, without_prefixes
-from baselines.making.models import is_model, policy_of_model
+from baselines.making.models import is_model
 from baselines.making.user_code import load_user_object
 from baselines.online.guard import GuardedPolicy
 from wk_env import Policy
+from wk_env.bridge.agent_policy import AgentPolicy
 from wk_env.problem.policy import check_policy
 from wk_env.support.errors import InputError, check_choice, check_integer
 from wk_env.support.user_code import is_user_code
@@ -41,14 +42,12 @@ def make(
     if isinstance(policy, tuple) and env is None:
         policy, env = agent_and_env(policy)
     built: Policy
-    if is_model(policy):
-        built = policy_of_model(policy, env, deterministic=deterministic)
-    elif env is None and is_builder(policy):
-        built = BuiltAfresh(policy, samples=not deterministic)  # type: ignore[arg-type]
-    elif not deterministic:
-        refuse_sampling(policy)
-    elif env is not None:
-        built = policy_of_agent(policy, env)
+    if env is None and is_builder(policy):
+        built = BuiltAfresh(policy, deterministic=deterministic)  # type: ignore[arg-type]
+    elif env is not None or is_model(policy) or not deterministic:
+        built = policy_of_agent(policy, env, deterministic=deterministic)
+        if isinstance(built, AgentPolicy):
+            built.env.warn_of_lasting_changes()
     else:
         built = _build(policy)
     if shortlist is None:

@@ -288,8 +288,30 @@ def test_wrappers_get_the_regret_where_there_is_one():
     rewards.clear()
     instance = env.unwrapped.instance
     assert (rollout(policy, instance, "paper").cost, rewards) == (stepped, by_hand)
-    with pytest.warns(UserWarning, match="'regret' cannot be known"):
-        rollout(policy, instance.select(slice(9)), "paper")
+
+
+@pytest.mark.parametrize("reward", ["ratio", "regret"])
+def test_an_online_bound_scales_nothing_that_it_does_not_cover(reward):
+    seen = []
+
+    class Logging(gym.Wrapper):
+        def step(self, action):
+            outcome = self.env.step(action)
+            seen.append((outcome[1], outcome[4]))
+            return outcome
+
+    env = Logging(gym.make("WeightedKServer-Recency-v0", reward=reward))
+    env.reset(seed=0)
+    drawn = env.unwrapped.instance
+    dearer = wk_env.Fleet.parse(
+        ",".join(f"{n}@{2 * w}" for n, w in zip(drawn.fleet.counts, drawn.fleet.weights, strict=True))
+    )
+    for instance in (drawn.select(slice(9)), drawn.with_fleet(dearer)):
+        seen.clear()
+        with pytest.warns(UserWarning, match=f"'{reward}' cannot be known"):
+            paid = cost(hashing(env), env, instance, "paper")
+        rewards, infos = zip(*seen, strict=True)
+        assert sum(rewards) == -paid and infos[-1] == {"cost": paid}
 
 
 def test_a_monitors_file_and_a_time_limit_take_no_part(tmp_path):
@@ -298,6 +320,7 @@ def test_a_monitors_file_and_a_time_limit_take_no_part(tmp_path):
     assert cost(hashing(env), env) == stepped_cost(hashing(make_env()), make_env())
     assert (tmp_path / "monitor.csv").read_text().splitlines()[1:] == ["r,l,t"]
     assert [env.step([0])[2][0] for _ in range(5)] == [False] * 4 + [True]
+    env.close()
 
 
 class Drawing(gym.Wrapper):

@@ -1,6 +1,7 @@
 """A model that goes through `baselines.make` costs what stepping it in its own environment does, or is refused."""
 
 import copy
+import functools
 import itertools
 
 import gymnasium as gym
@@ -15,7 +16,7 @@ from stable_baselines3.common.vec_env import DummyVecEnv, SubprocVecEnv, VecFram
 
 import baselines
 from baselines.learned.network import ServerScoringPolicy
-from tests.agents import WRAPPERS, VecRolling
+from tests.agents import WRAPPERS, VecRolling, later_actions_only
 from wk_env import InputError, make_workload, rollout
 from wk_env.envs.rollouts import step_through
 from wk_env.problem.policy import is_deterministic
@@ -154,6 +155,12 @@ def wrapped(name):
     return DummyVecEnv([lambda: WRAPPERS[name](make_env().envs[0])])
 
 
+def masked_by_an_attribute():
+    env = wrapped("monitor")
+    env.envs[0].action_masks = functools.partial(later_actions_only, env)
+    return env
+
+
 @pytest.mark.parametrize(
     ("algorithm", "network", "build"),
     [
@@ -162,6 +169,7 @@ def wrapped(name):
         (A2C, ServerScoringPolicy, lambda: wrapped("skip")),
         (A2C, ServerScoringPolicy, lambda: wrapped("normalise")),
         (MaskablePPO, "MlpPolicy", lambda: wrapped("masker")),
+        (MaskablePPO, "MlpPolicy", masked_by_an_attribute),
     ],
 )
 def test_a_model_acts_through_its_wrappers(algorithm, network, build, tmp_path):

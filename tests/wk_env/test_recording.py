@@ -4,6 +4,7 @@ import gymnasium as gym
 import numpy as np
 import pytest
 from gymnasium.envs.registration import EnvSpec
+from gymnasium.utils.env_checker import check_env
 from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env import VecMonitor
 
@@ -47,6 +48,16 @@ def test_a_truncated_member_of_a_vector_has_its_cost_but_no_ratio():
         assert bool(info) == (step == 4)
     assert [each["episode"]["cost"] for each in infos] == info["cost"].tolist() == [50, 5]
     assert "competitive_ratio" not in info
+
+
+@pytest.mark.filterwarnings("ignore:.*different from the unwrapped")
+def test_step_info_passes_the_checker_and_its_unknowns_are_nan():
+    env = StepInfo(gym.make(ID, instance=INSTANCE, reward="cost").unwrapped)
+    check_env(env, skip_render_check=True)
+    unknown = env.reset()[1]["optimum"]
+    assert isinstance(unknown, float) and np.isnan(unknown) and not unknown == unknown  # noqa: SIM201
+    batch = gym.vector.SyncVectorEnv([lambda: env]).reset()[1]["optimum"]
+    assert batch.dtype == np.float64 and np.isnan(batch).all()
 
 
 def test_a_fleet_survives_the_json_of_a_specification():

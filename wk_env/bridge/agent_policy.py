@@ -2,6 +2,7 @@
 
 import copy
 import math
+import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -11,7 +12,9 @@ from wk_env.bridge.agent_reset import reset_of
 from wk_env.bridge.borrowed import BorrowedEnv, Borrower
 from wk_env.bridge.live_play import LivePlay
 from wk_env.bridge.play import Play
-from wk_env.envs.evaluated import Evaluation, InstanceTask
+from wk_env.bridge.tasks import InstanceTask
+from wk_env.envs.episodes import Episodes
+from wk_env.envs.task import Task
 from wk_env.problem.context import RequestContext
 from wk_env.problem.fleet import Fleet
 from wk_env.problem.instance import Instance
@@ -42,35 +45,34 @@ class AgentPolicy(ServesRequests, ServesWholeInstances, Borrower):
         needs_hits: bool,
     ) -> None:
         self.deterministic = deterministic
+        self.env = env
         self._agent = agent
-        self._env = env
         self._shared: list[object] | None = None  # found when the policy is first copied
         self._needs_reward = needs_reward
-        self._setup = env.setup._replace(skip_hits=env.setup.skip_hits or not needs_hits)
-        self._optima: dict[str, dict[int, Any]] = {}  # of the latest instance, which is often played with other seeds
+        self._setup = env.task.setup._replace(skip_hits=env.task.setup.skip_hits or not needs_hits)
+        self._optima: dict[tuple[str, str], float | None] = {}  # An instance is often played with several seeds.
         self._live: LivePlay | None = None
         reset_of(agent, seed=0)  # Refuse now what cannot be called.
 
     def serve_instance(self, instance: Instance, fleet: Fleet, seed: int) -> np.ndarray:
         self._live = None
-        evaluation = self._evaluation(instance.fleet, fleet)
-        optima = None
-        if self._needs_reward:
-            optima = self._optima.get(instance.checksum, {})
-            self._optima = {instance.checksum: optima}
-        with self._env.holding(self._env.start):
-            for index, host in enumerate(self._env.hosts):
-                host._task = InstanceTask(host._task, evaluation, instance, optima, is_first=index == 0)
-            play = Play(self._agent, self._env, evaluation, seed)
-            observation = play.reset()
-            while evaluation.schedule is None:
-                observation = play.step(play.decide(observation))
-            return evaluation.schedule
+        self._check_fleet(fleet)
+        with self.env.holding(self.env.start):
+            play = Play(self._agent, self.env, seed)
+            for host in self.env.hosts:
+                host._task = self._task_for(host, play, instance, fleet)
+            observation = play.observe()
+            while play.schedule is None:
+                play.decide(observation)
+                observation = play.observe()
+            return play.schedule
 
     def reset(self, state: State, seed: int) -> None:
         self._live = None  # It lets go of the wrappers before the next episode needs them.
-        evaluation = self._evaluation(state.base_fleet, state.fleet)
-        self._live = LivePlay(self._agent, self._env, evaluation, state, seed, needs_reward=self._needs_reward)
+        self._check_fleet(state.fleet)
+        if self._needs_reward and self._setup.reward != "cost":
+            _warn_of_other_reward(self._setup.reward, "one request at a time")
+        self._live = LivePlay(self._agent, self.env, self._setup, state, seed)
 
     def serve_request(self, request: int, context: RequestContext) -> int:
         if self._live is None:
@@ -80,8 +82,8 @@ class AgentPolicy(ServesRequests, ServesWholeInstances, Borrower):
     def __deepcopy__(self, memo: dict[int, Any]) -> "AgentPolicy":
         """A copy has its own agent and its own episode, and borrows the same environment."""
         if self._shared is None:
-            self._shared = self._env.shared_with(self._agent)
-        for each in (self._env, *self._shared):
+            self._shared = self.env.shared_with(self._agent)
+        for each in (self.env, *self._shared):
             memo[id(each)] = each
         duplicate = copy.copy(self)
         duplicate._shared = self._shared
@@ -91,12 +93,44 @@ class AgentPolicy(ServesRequests, ServesWholeInstances, Borrower):
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_shared": None}
 
-    def _evaluation(self, base_fleet: Fleet, fleet: Fleet) -> Evaluation:
-        task = self._env.hosts[0]._task
+    def _check_fleet(self, fleet: Fleet) -> None:
+        task = self.env.task
         fits_rows = math.prod(task.shape) == math.prod(self._setup.view.shape(fleet))
         if not fits_rows or task.action_space.n != self._setup.num_actions(fleet):
             raise InputError(
                 f"This agent's environment has observations of shape {task.shape} and {task.action_space.n} actions, "
                 f"which do not fit the fleet {fleet}. Use the fleet and augmentation that it was trained with."
             )
-        return Evaluation(self._setup, base_fleet, fleet)
+
+    def _task_for(self, host: Any, play: Play, instance: Instance, fleet: Fleet) -> InstanceTask:
+        own: Task = host._task
+        reward = "cost"
+        optimum = None
+        if self._needs_reward and not own.can_reward(instance, fleet):
+            _warn_of_other_reward(own.reward, "for requests or a fleet that the online bound does not cover")
+        elif self._needs_reward:
+            reward = own.reward
+            key = (instance.checksum, reward)
+            if key not in self._optima:
+                self._optima[key] = own._optimum(instance)
+            optimum = self._optima[key]
+        episodes = Episodes(
+            own.episodes.count,
+            instance.fleet,
+            fleet,
+            self._setup.view,
+            by_class=self._setup.by_class,
+            skip_hits=self._setup.skip_hits,
+            regret_of=own._bound if reward == "regret" else None,
+        )
+        task = InstanceTask(own, play, episodes, is_first=host is self.env.hosts[0])
+        task.load(instance, reward, optimum)
+        return task
+
+
+def _warn_of_other_reward(reward: str, when: str) -> None:
+    warnings.warn(
+        f"The reward {reward!r} cannot be known {when}, so the agent's wrappers get minus the cost. That matters if "
+        "they or the agent act on it. Pass an `env` with reward='cost'.",
+        stacklevel=2,
+    )

@@ -6,14 +6,15 @@ import threading
 import warnings
 import weakref
 from collections.abc import Callable, Iterable, Iterator
+from itertools import chain
 from typing import Any
 
 import gymnasium as gym
 import numpy as np
 from gymnasium.envs.registration import EnvSpec
 
+from wk_env.bridge.library_layers import quieten, reroute
 from wk_env.envs import layers as known
-from wk_env.envs.library_layers import quieten, reroute
 from wk_env.envs.task import Task
 from wk_env.observation.observer import View
 from wk_env.problem.instance import Instance
@@ -32,37 +33,34 @@ class BorrowedEnv:
     Args:
         env: a single or a vector environment.
         freeze: whether a `VecNormalize` stops learning in the episodes.
-        is_fresh: whether `env` was built for one episode, so that it does not matter what cannot be put back.
 
     Attributes:
         wrappers: those around the first member, outermost first.
         hosts: the innermost objects, whose `_task` says what is played.
+        task: the first host's own.
         objects: all that an episode may change.
         start: what they hold when one begins.
     """
 
-    def __init__(self, env: Any, *, freeze: bool = False, is_fresh: bool = False) -> None:
+    def __init__(self, env: Any, *, freeze: bool = False) -> None:
         self.env = env
         members = known.layers_of(env)
         *self.wrappers, innermost = members[0]
         known.check_alike(members)
-        self._layers = _distinct(layer for member in members for layer in member)
+        self._layers = _distinct(chain(*members))
         self._lock_key = innermost
         with self.lock, _put_back_afterwards(self._layers):
             if known.is_remote(innermost):
                 members = known.layers_of(reroute(innermost))
-                self._layers += _distinct(layer for member in members for layer in member)
             self.hosts = [known.host_of(member[-1]) for member in members]
-            self.setup = self.hosts[0]._task.setup
-            self._layers = _distinct([*self._layers, *self.hosts])
+            self.task: Task = self.hosts[0]._task
+            self._layers = _distinct(chain(self._layers, *members, self.hosts))
             for layer in self._layers:
                 quieten(layer, freeze=freeze)
             self.action_spaces = _action_spaces(self._layers)
             self.objects = self._all_held(self._is_never_changed)
             # A function's variables may be the agent's network too, so they are not wound back to this moment.
             self.start = Contents(self._all_held(self._is_function_or_never_changed))
-        if not is_fresh:
-            self._warn_of_lasting_changes()
 
     @property
     def lock(self) -> threading.RLock:
@@ -76,14 +74,14 @@ class BorrowedEnv:
             contents.put_back()
             yield
 
-    def _warn_of_lasting_changes(self) -> None:
+    def warn_of_lasting_changes(self) -> None:
         kinds = {type(each).__name__ for each in self.objects if not can_be_put_back(each)}
         if kinds:
             warnings.warn(
                 f"The wrappers hold objects whose state cannot be put back: {', '.join(sorted(kinds))}. What an "
                 "episode does to them lasts. For a fresh start each time, give baselines.make a function that builds "
                 "and returns the agent and its environment.",
-                stacklevel=5,
+                stacklevel=3,
             )
 
     def shared_with(self, agent: Any) -> list[object]:

@@ -9,14 +9,14 @@ import sys
 import threading
 from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 from wk_env.bridge.borrowed import BorrowedEnv
 from wk_env.bridge.play import Play
-from wk_env.envs.evaluated import Evaluation, LiveTask, warn_of_other_reward
+from wk_env.bridge.tasks import ArrivingEpisodes, EvaluatedTask
 from wk_env.envs.layers import passes_actions_on
 from wk_env.envs.live import LiveEpisode
+from wk_env.envs.spaces import Setup
 from wk_env.problem.context import RequestContext
 from wk_env.problem.dynamics import NOBODY
 from wk_env.problem.policy import State, check_action
@@ -32,36 +32,25 @@ class LivePlay:
 
     _thread: Pausable | None = None
 
-    def __init__(
-        self,
-        agent: Callable[[Any], Any],
-        env: BorrowedEnv,
-        evaluation: Evaluation,
-        state: State,
-        seed: int,
-        *,
-        needs_reward: bool,
-    ) -> None:
-        if needs_reward and env.setup.reward != "cost":
-            warn_of_other_reward(env.setup.reward, "one request at a time")
+    def __init__(self, agent: Callable[[Any], Any], env: BorrowedEnv, setup: Setup, state: State, seed: int) -> None:
         self._env = env
-        self._setup = evaluation.setup
+        self._setup = setup
         self._episode = LiveEpisode.beginning_at(state, self._setup.view)
-        self._weights = state.fleet.server_weights
         self._locks = [each for each in env.objects if isinstance(each, _LOCK_TYPES)]
         self._skipped: list[tuple[int, RequestContext]] = []  # the hits since the latest step
         self._paid = 0.0  # in that step
-        self._action: Any = None
         self._has_failed = False
-        thread = None if all(map(passes_actions_on, env.wrappers)) else Pausable()
-        wait = None if thread is None else thread.pause
+        self._members: list[ArrivingEpisodes] = []
         with env.holding(env.start):
-            for index, host in enumerate(env.hosts):
-                host._task = LiveTask(host._task, evaluation, wait, is_first=index == 0)
-            self._tasks = [host._task for host in env.hosts]
-            self._play = Play(agent, env, evaluation, seed)
+            self._play = Play(agent, env, seed)
+            for host in env.hosts:
+                episodes = ArrivingEpisodes(host._task, self._play, state.fleet)
+                host._task = EvaluatedTask(host._task, self._play, episodes, is_first=host is env.hosts[0])
+                self._members.append(episodes)
             self._contents = Contents(env.objects)
-        self._thread = thread
+        if not all(map(passes_actions_on, env.wrappers)):
+            self._thread = Pausable()
+            self._members[0].wait = self._thread.pause  # The other members only repeat the first.
 
     def serve(self, request: int, context: RequestContext) -> int:
         """The server that serves the next request."""
@@ -76,7 +65,7 @@ class LivePlay:
             self._paid = 0.0
             if server == NOBODY:
                 server = mover
-                self._paid = float(self._weights[mover])
+                self._paid = float(self._episode.fleet.server_weights[mover])
         self._episode.serve(request, server)
         return server
 
@@ -92,11 +81,11 @@ class LivePlay:
         """Finish the latest step with this state, and return the next action to reach the innermost environment."""
         if self._has_failed:
             raise InputError("The agent or a wrapper has failed, so this episode cannot go on.")
-        for task in self._tasks:
-            task.arrivals.append((state, -self._paid))
+        for member in self._members:
+            member.arrivals.append((state, -self._paid))
         with self._env.holding(self._contents):
             try:
-                action = self._decide_now() if self._thread is None else self._run_until_paused(self._thread)
+                action = self._play_on()
             except BaseException:
                 self._has_failed = True
                 if self._thread is not None:
@@ -105,17 +94,15 @@ class LivePlay:
             self._contents = Contents(self._env.objects)
         return action
 
-    def _decide_now(self) -> Any:
+    def _play_on(self) -> Any:
         play = self._play
-        observation = play.reset() if self._action is None else play.step(self._action)
-        self._action = play.decide(observation)
-        return self._action[0] if play.is_vector else self._action
-
-    def _run_until_paused(self, thread: Pausable) -> int:
-        play = self._play
-        outcome = thread.resume() if thread.is_paused else thread.run(play.reset)
+        thread = self._thread
+        if thread is None:
+            return play.decide(play.observe())
+        outcome = thread.resume() if thread.is_paused else thread.run(play.observe)
         while not thread.is_paused:
-            outcome = thread.run(partial(play.step, play.decide(outcome)))
+            play.decide(outcome)
+            outcome = thread.run(play.observe)
         for lock in self._locks:
             if not lock.acquire(timeout=1):
                 raise UnsupportedError(

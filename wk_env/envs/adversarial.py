@@ -8,7 +8,6 @@ import numpy as np
 from gymnasium import spaces
 
 from wk_env.envs.episodes import NotResetError, PlaySoFar
-from wk_env.envs.evaluated import EvaluatedTask
 from wk_env.envs.live import LiveEpisode
 from wk_env.envs.rewards import Denominator, find_denominator
 from wk_env.envs.single import WeightedKServerEnv
@@ -111,7 +110,7 @@ class AdversarialEnv(gym.Env[np.ndarray, Any]):
 
     @property
     def _is_evaluated(self) -> bool:
-        return isinstance(self._ordinary._task, EvaluatedTask)
+        return self._ordinary._task.is_evaluated
 
     @property
     def fleet(self) -> Fleet:

@@ -145,8 +145,8 @@ def keeps_rows(wrapper: Any) -> bool:
 
 def is_predictable(wrapper: Any) -> bool:
     """Whether it is known to draw no random numbers that change an observation, an action or a mask."""
-    has_masks = hasattr(type(wrapper), "action_masks")
-    return (keeps_rows(wrapper) and not has_masks) or library_name(type(wrapper)) in _PREDICTABLE
+    has_masks = inspect.getattr_static(wrapper, "action_masks", None) is not None
+    return not has_masks and (keeps_rows(wrapper) or library_name(type(wrapper)) in _PREDICTABLE)
 
 
 def variables_of(function: Any) -> list[Any]:

@@ -7,12 +7,20 @@ import gymnasium as gym
 import numpy as np
 
 
+class _Unknown(np.float64):
+    """A NaN that differs from itself, as any does, but equals that of another `info`, as `check_env` needs."""
+
+    __hash__ = np.float64.__hash__
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, _Unknown) and other is not self
+
+
 class StepInfo(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs):
     """Gives every `info` of a single environment, that of `reset` too, the same entries.
 
     They are `time` (the requests served), `cost` (so far), `action_mask` (int8), `optimum` and `competitive_ratio`. The
     last two are NaN until the episode ends, and without a denominator. Other wrappers go around this one.
-    Run Gymnasium's `check_env` without it, since that compares two infos, and NaN equals nothing.
 
     Args:
         env: one of wk-env's single environments.
@@ -40,6 +48,6 @@ class StepInfo(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs)
             "time": state.time,
             "cost": info.get("cost", self._cost),
             "action_mask": self.env.get_wrapper_attr("action_masks")().astype(np.int8),
-            "optimum": info.get("optimum", math.nan),
-            "competitive_ratio": info.get("competitive_ratio", math.nan),
+            "optimum": info.get("optimum", _Unknown(math.nan)),
+            "competitive_ratio": info.get("competitive_ratio", _Unknown(math.nan)),
         }

@@ -45,6 +45,8 @@ class TaskArguments(TypedDict, total=False):
 class Task:
     """A batch of episodes with the source of their instances."""
 
+    is_evaluated = False
+
     def __init__(
         self,
         num_envs: int,
@@ -133,6 +135,16 @@ class Task:
         if index not in self._optima:
             self._optima[index] = self._optimum(self._pool[index])
         return self._pool[index], self._optima[index]
+
+    def can_reward(self, instance: Instance, fleet: Fleet) -> bool:
+        """An online bound holds only for its own fleet, and for requests that its law could have produced."""
+        if self._bound is None:
+            return True
+        try:
+            self._bound.check_instance(instance)
+        except InputError:
+            return False
+        return fleet == self.episodes.fleet
 
     def look_ahead(self, what: str) -> Episodes:
         """The episodes, for an environment's attribute `what`, which shows the future. An evaluation refuses this."""

@@ -98,7 +98,7 @@ def _find_parts(kind: type) -> tuple[_Part, ...] | None:
     known = list(_KNOWN_PARTS)
     if torch:
         known.append((torch.Tensor, _Part(_read_tensor, _write_tensor)))
-        known.append((torch.Generator, _Part(_read_torch_generator, _write_torch_generator)))
+        known.append((torch.Generator, _Part(torch.Generator.get_state, torch.Generator.set_state)))
     parts = [part for kinds, part in known if issubclass(kind, kinds)][:1]
     if not parts:
         if _has_hidden_fields(kind):
@@ -190,14 +190,6 @@ def _write_tensor(tensor: Any, values: Any) -> None:
     elif not tensor.equal(values):
         with sys.modules["torch"].inference_mode(tensor.is_inference()):
             tensor.data.copy_(values)
-
-
-def _read_torch_generator(generator: Any) -> Any:
-    return generator.get_state()
-
-
-def _write_torch_generator(generator: Any, state: Any) -> None:
-    generator.set_state(state)
 
 
 def _read_numpy_generator(generator: Any) -> Any:
