@@ -15,6 +15,7 @@ from wk_env.bridge.borrowed import BorrowedEnv
 from wk_env.envs import layers as known
 from wk_env.envs.spaces import Setup, setup_in
 
+_LIBRARIES = ("torch.", "stable_baselines3.", "sb3_contrib.", "baselines.training.", "baselines.learned.")
 _WAY_OUT = "Pass the environment that it acts in: baselines.make(model, env=env)."
 
 
@@ -35,7 +36,8 @@ def policy_of_model(model: Any, env: Any = None, *, deterministic: bool = True, 
     is_stock = _has_stock_predict(model)
     is_plain_scorer = is_stock and type(model.policy) is ServerScoringPolicy and model.policy.reads_plain_rows
     sees_plain_rows = all(map(known.keeps_rows, wrappers))
-    if may_compile and deterministic and is_plain_scorer and sees_plain_rows and view_of(model.policy) == setup.view:
+    is_as_exported = is_plain_scorer and sees_plain_rows and view_of(model.policy) == setup.view and not setup.by_class
+    if may_compile and deterministic and is_as_exported:
         return LearnedPolicy(export_weights(model.policy))
     shape = getattr(env, "single_observation_space", env.observation_space).shape
     if shape != model.observation_space.shape:
@@ -45,14 +47,15 @@ def policy_of_model(model: Any, env: Any = None, *, deterministic: bool = True, 
     is_all_known = is_stock and is_predictable
     if is_all_known and sees_plain_rows:  # No wrapper matters, so one bare member does as well as all of them.
         env = _plain_environment(model, setup)
-    has_memory = _is_recurrent(model) or not all(known.keeps_rows(each) or _normalises(each) for each in wrappers)
+    is_stateless = all(known.keeps_rows(each) or _normalises(each) for each in wrappers)
+    skips_hits = deterministic and is_all_known and is_stateless and not _may_remember(model)
     agent = _Greedy(model.policy if is_stock else model, env) if deterministic else _Sampling(model, env)
     return AgentPolicy(
         agent,
         BorrowedEnv(env, freeze=True),
         deterministic=deterministic and is_predictable,
         needs_reward=not is_all_known and not all(map(known.ignores_rewards, wrappers)),
-        needs_hits=has_memory or not is_all_known or not deterministic,
+        needs_hits=not skips_hits,
     )
 
 
@@ -208,9 +211,15 @@ def _is_recurrent(model: Any) -> bool:
     return hasattr(model.policy, "lstm_actor")
 
 
+def _may_remember(model: Any) -> bool:
+    """A user's own layer may, so it must be shown the hits too."""
+    return _is_recurrent(model) or not all(map(_is_stock, model.policy.modules()))
+
+
 def _has_stock_predict(model: Any) -> bool:
     """Whether the model's `predict` only calls its policy's, and that is a library's."""
-    stock = ("stable_baselines3.", "sb3_contrib.", "baselines.training.")
-    return all(
-        getattr(getattr(each, "predict", None), "__module__", "").startswith(stock) for each in (model, model.policy)
-    )
+    return _is_stock(model.predict) and _is_stock(getattr(model.policy, "predict", None))
+
+
+def _is_stock(thing: object) -> bool:
+    return getattr(thing, "__module__", "").startswith(_LIBRARIES)

@@ -11,6 +11,7 @@ import torch
 from sb3_contrib import ARS, QRDQN, TRPO, MaskablePPO, RecurrentPPO
 from stable_baselines3 import A2C, DQN, PPO
 from stable_baselines3.common.env_util import make_vec_env
+from stable_baselines3.common.torch_layers import FlattenExtractor
 from stable_baselines3.common.utils import set_random_seed
 from stable_baselines3.common.vec_env import DummyVecEnv, SubprocVecEnv, VecFrameStack, VecNormalize
 
@@ -179,6 +180,21 @@ def test_a_model_acts_through_its_wrappers(algorithm, network, build, tmp_path):
     assert cost(model) == cost(algorithm.load(tmp_path / "model"), env=env) == stepped_cost(model, env)
 
 
+class Smoothing(FlattenExtractor):
+    memory = 0
+
+    def forward(self, observations):
+        self.memory = (self.memory + super().forward(observations)) / 2
+        return self.memory
+
+
+def test_a_users_own_layer_sees_the_hits():
+    settings = {"net_arch": [], "features_extractor_class": Smoothing}
+    model, twin = (scrambled(A2C("MlpPolicy", make_env(), policy_kwargs=settings.copy())) for _ in range(2))
+    assert cost(model) == stepped_cost(twin, make_env())
+    assert model.policy.features_extractor.memory.equal(twin.policy.features_extractor.memory)
+
+
 def test_wrappers_in_other_processes_are_refused_unless_they_only_watch():
     def plain():
         return gym.make("WeightedKServer-v0", instance=INSTANCE, augmentation=1, reward="cost", action="class")
@@ -200,6 +216,8 @@ def test_wrappers_in_other_processes_are_refused_unless_they_only_watch():
 def test_what_cannot_be_reproduced_is_refused(tmp_path):
     with pytest.raises(InputError, match="takes observations of shape"):
         baselines.make(A2C("MlpPolicy", make_env()), env=make_env(flatten=False))
+    with pytest.raises(InputError, match="do not fit"):
+        cost(A2C(ServerScoringPolicy, make_env()), env=make_env(action="class"))
     network, options = ALGORITHMS[RecurrentPPO]
     model = scrambled(RecurrentPPO(network, make_env(skip_hits=True), **options))
     expected, model.env = cost(model), None
