@@ -8,7 +8,7 @@ from eval.comparison.amounts import Amount, swept_amounts
 from eval.sources import TRACE_FILES, Source
 from wk_env import InputError
 from wk_env.predictions import NOISY_ORACLE, Column, Oracle, Predictor, make_predictor, with_predictions
-from wk_env.problem.context import PREDICTION
+from wk_env.problem.context import PREDICTION, shifted_predictions
 
 
 def find_predictors(descriptions: Sequence[str]) -> list[Predictor]:
@@ -43,7 +43,10 @@ def on_own_clock(source: Source, predictors: Sequence[Predictor], reading: dict[
             "Leave out --sample, or use --predictions popularity or oracle, which predict for the sample."
         )
     offset = reading.get("offset", 0)
-    shifted = {name: with_predictions(instance, Column(name)).context[PREDICTION] - offset for name in columns}
+    shifted = {}
+    for name in columns:
+        times = with_predictions(instance, Column(name)).context[PREDICTION]
+        shifted[name] = shifted_predictions(times, -offset)
     return replace(source, instance=instance.with_context(shifted))
 
 
