@@ -10,6 +10,7 @@ from matplotlib.axis import Axis
 from matplotlib.backends.backend_svg import FigureCanvasSVG
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter
+from matplotlib.transforms import Bbox
 
 from wk_env.support.storage import PathLike, atomic_write
 
@@ -64,6 +65,8 @@ def render_svg_and_pdf(figure: Figure) -> tuple[bytes, bytes]:
             figure.set_dpi(72)
             engine.execute(figure)
             figure.set_layout_engine(None)
+            for axes in figure.axes:  # The solver's last digits vary from run to run, and an SVG's ids hash them.
+                axes.set_position(Bbox(axes.get_position(original=True).get_points().round(7)))
         return _undated(figure, "svg"), _undated(figure, "pdf")
 
 
