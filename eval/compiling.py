@@ -13,6 +13,7 @@ import numba
 
 import baselines
 from wk_env import InputError, UnsupportedError, make_workload, rollout, with_predictions
+from wk_env.envs.registration import SOLVED_TASKS
 from wk_env.envs.rewards import REWARDS
 from wk_env.problem.context import MissingColumnError
 from wk_env.support.compiled import KEEPS_CODE
@@ -24,6 +25,7 @@ SUITE = "quick-v1"
 _OPTIMA = "the optima"
 # Some policies have other code for one class, for more than two, or for classes with more servers than they look at.
 _FLEETS = ("2@10,2@1", "4@1", "1@25,2@5,2@1", "120@4,8@1")
+_SMALL_LAWS = ("urn:length=8", "drift:length=8,points=4,period=2")  # The states of the second mix.
 
 
 def default_names() -> list[str]:
@@ -87,6 +89,8 @@ def _use(name: str) -> set[Path]:
 
     if name == _OPTIMA:
         _run_suite("light-lru")
+        for workload in _SMALL_LAWS:
+            baselines.best_online_cost(workload)
     elif name == SUITE:
         _run_suite("baselines")
     elif name in gym.registry:
@@ -99,12 +103,23 @@ def _use(name: str) -> set[Path]:
 def _play(env_id: str) -> None:
     _play_episode(gym.make(env_id))
     for reward in REWARDS:
+        if reward == "regret" and env_id not in SOLVED_TASKS:  # It would search for a loose bound, and then refuse.
+            continue
         with contextlib.suppress(InputError):  # Not every id has every reward.
             _play_episode(gym.make(env_id, reward=reward))
     if gym.spec(env_id).vector_entry_point is not None:
         envs = gym.make_vec(env_id)
         envs.reset(seed=0)
         envs.step(envs.action_space.sample())
+    if env_id in SOLVED_TASKS:
+        _play_informed(SOLVED_TASKS[env_id])
+
+
+def _play_informed(workload: str) -> None:
+    best = baselines.best_online_cost(workload, augmentation="paper")
+    instance = make_workload(workload).instance()
+    assert best.policy is not None
+    best.regret(instance, rollout(best.policy, instance, "paper"))
 
 
 def _play_episode(env: gym.Env) -> None:
