@@ -7,6 +7,7 @@ from wk_env.traces.folders import find_with_notes
 from wk_programs.commandline import say
 
 OUTPUTS = ("results.csv", "offline.csv", "results.json", "report.html", "table.md", "table.tex", "figures")
+CERTIFICATES = "certificates"
 ROW_FILES = "[0-9a-f]" * 32 + ".npz"
 
 
@@ -29,7 +30,7 @@ def without_outputs(paths: list[str], *, join: bool = False) -> list[str]:
 
 def _output_folder(file: Path) -> Path | None:
     """The --out of the comparison that wrote the file, if one did."""
-    if file.parent.name in ("rows", "figures"):
+    if file.parent.name in ("rows", "figures", CERTIFICATES):
         folder = file.parent.parent
     elif file.name in OUTPUTS:
         folder = file.parent

@@ -1,16 +1,18 @@
-"""From --trace, --workload, --instance and --suite to named instances."""
+"""From --trace, --workload, --env, --instance and --suite to named instances."""
 
 import os
 from collections import Counter
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from eval.outputs import without_outputs
 from eval.suites import SUITES, load_suite, suite_version
-from wk_env import Fleet, InputError, Instance, make_workload
-from wk_env.support.errors import check_integer
+from wk_env import Fleet, InputError, Instance, Workload, make_workload
+from wk_env.envs.registration import ADVERSARY_ID, PRESETS
+from wk_env.support.errors import check_choice, check_integer
 from wk_env.traces import find_traces, load_traces
+from wk_env.workloads import Solved
 from wk_programs.commandline import one_line, say
 
 TRACE_FILES = "trace files"
@@ -24,9 +26,34 @@ class Source:
     instance: Instance
     origin: str  # where it comes from, as in "the workload zipf"
     keeps_fleet: bool = False  # It is hard only for its own fleet, so --fleet does not replace that.
+    workload: Workload | None = None  # It drew the instance, and was named with --workload or --env.
+    workload_name: str = ""
 
     def with_fleet(self, fleet: Fleet | str | None) -> Instance:
         return self.instance if fleet is None or self.keeps_fleet else self.instance.with_fleet(fleet)
+
+
+class Preset(NamedTuple):
+    """The flags that an environment id stands for."""
+
+    workloads: list[str]
+    fleets: list[str]  # empty for the workload's own
+    augmentations: list[str]
+
+
+def preset_of(env_id: str, *, has_other_sources: bool) -> Preset:
+    if env_id == ADVERSARY_ID:
+        raise InputError(f"The requests of {env_id} depend on the policy, so none can be compared. Use wk-eval attack.")
+    check_choice("environment id", env_id, PRESETS)
+    arguments = PRESETS[env_id]
+    workload = arguments.get("workload", "zipf")
+    if has_other_sources:
+        raise InputError(
+            f"--env {env_id} stands for the workload {workload}, so it does not go with --workload, --trace, "
+            "--instance or --suite. Leave out one of them."
+        )
+    fleets = [arguments["fleet"]] if "fleet" in arguments else []
+    return Preset([workload], fleets, [str(arguments.get("augmentation", "paper"))])
 
 
 def gather_sources(
@@ -42,7 +69,7 @@ def gather_sources(
 ) -> list[Source]:
     """Each instance with the fleet that it comes with. A trace comes with none, and gets `trace_fleet`."""
     if not (workloads or traces or files or suite):
-        raise InputError("Say what to run on, with --trace, --workload, --instance or (for `run`) --suite.")
+        raise InputError("Say what to run on, with --trace, --workload, --instance or (for `run`) --env or --suite.")
     if reading.get("context") and not traces:
         raise InputError("--context names columns of a trace, so it needs --trace. A saved instance keeps its own.")
     if workloads and check_integer("--instances", count) * len(workloads) > _MOST_INSTANCES:
@@ -53,12 +80,15 @@ def gather_sources(
         sources += [Source(each, f"the suite {name}", SUITES[name].keeps_fleets) for each in load_suite(suite)]
     for description in workloads or ():
         workload = make_workload(description)
-        draws = 1 if workload.own_fleet else count  # The paper's constructions are the same for every seed.
+        is_fixed = workload.own_fleet and not isinstance(workload, Solved)  # as the paper's constructions are
+        draws = 1 if is_fixed else count
         if draws > _MANY_INSTANCES:
             say(f"Drawing {draws:,} instances of {description}.")
         for index in range(seed, seed + draws):
-            sources.append(Source(workload.instance(None, index), f"the workload {description}"))
-            sources[-1].instance.name = f"{description}#{index}"
+            instance = workload.instance(None, index)
+            instance.name = f"{description}#{index}"
+            name = one_line(description)
+            sources.append(Source(instance, f"the workload {description}", workload=workload, workload_name=name))
     if traces:
         if trace_fleet is None:
             raise InputError("--trace needs --fleet, as in --fleet 2@10,2@1.")

@@ -51,6 +51,12 @@ def run(
         Option(help="A factor, one per class as in 1:2, 'paper' (2ℓ, the default), or a list such as 1,2,paper."),
     ] = None,
     workload: WorkloadFlag = None,
+    env: Annotated[
+        str | None,
+        Option(
+            metavar="ID", help="An environment id's workload, with its fleet and augmentation unless you give others."
+        ),
+    ] = None,
     trace: shared.TraceFlag = None,
     suite: Annotated[
         str | None, Option(help="A benchmark suite: quick-v1, standard-v1, tiers-v1, hard-v1 or hard-v2.")
@@ -62,7 +68,7 @@ def run(
         list[str] | None,
         _policy_option(
             help=f"{POLICY_HELP} LABEL=POLICY gives it a short name. Repeat it; 'baselines' (the default) means all "
-            "built-in ones."
+            "built-in ones. A folder from wk-train --seeds is one policy. Solved workloads also have 'informed'."
         ),
     ] = None,
     predictions: Annotated[
@@ -81,6 +87,13 @@ def run(
     gap: Annotated[float | None, _optimum_option(help="Stop once upper/lower - 1 is at most this (0.002).")] = None,
     time_limit: Annotated[
         float | None, _optimum_option(help="Seconds for each instance and fleet. The bracket stays valid.")
+    ] = None,
+    online_bound: Annotated[
+        bool | None,
+        _optimum_option(
+            help="Bound every online policy's expected cost on a --workload or --env. By default, where that is quick.",
+            show_default=False,
+        ),
     ] = None,
     seed: SeedFlag = 0,
     overwrite: OverwriteFlag = False,
@@ -103,7 +116,7 @@ def run(
         from eval.comparison.optima import Effort
         from eval.comparison.plan import make_plan
         from eval.comparison.predictors import find_predictors, on_own_clock, reading_with_columns
-        from eval.sources import gather_sources
+        from eval.sources import gather_sources, preset_of
 
         check_parallelism(jobs, scheduler)
         seed_numbers = range(check_integer("--seed", seed, 0), seed + check_integer("--seeds", seeds))
@@ -111,6 +124,11 @@ def run(
             gap=DEFAULT_GAP if gap is None else check_number("--gap", gap, 0),
             time_limit=None if time_limit is None else check_number("--time-limit", time_limit, 0),
         )
+        if env is not None:
+            preset = preset_of(env, has_other_sources=bool(workload or trace or instance or suite))
+            workload = preset.workloads
+            fleet = fleet or preset.fleets
+            augmentation = augmentation or preset.augmentations
         choices = fleet_choices(fleet or (), sizes or (), weights or ())
         warmup_amount = Amount.parse("--warmup", warmup)
         predictors = find_predictors(predictions or ())
@@ -131,6 +149,7 @@ def run(
             seeds=seed_numbers,
             warmup=warmup_amount,
             effort=effort,
+            online_bound=online_bound,
         )
         options = Options(overwrite=overwrite, reuse=reuse, figures=figures, processes=jobs, scheduler=scheduler)
         status = compare(plan, out, repeatable(context.obj), options)

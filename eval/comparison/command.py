@@ -1,11 +1,12 @@
 """Run a plan from start to finish."""
 
 from collections import Counter
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
-from eval.comparison.jobs import Job, OptimumJob, Outcome, PolicyJob, compute
+from eval.comparison.jobs import BoundJob, Job, OptimumJob, Outcome, PolicyJob, compute
 from eval.comparison.plan import Plan
 from eval.comparison.progress import waiting_for
 from eval.comparison.results import Results
@@ -51,24 +52,54 @@ def _complete_rows(plan: Plan, store: RowStore, options: Options) -> Results:
     earlier = {} if options.reuse else _withdraw_users_rows(jobs, outcomes, store)
     if outcomes:
         say(f"Reusing {len(outcomes):,} finished rows of {len(jobs):,}.")
-    failures: dict[str, Failure] = {}
-    missing = [job for key, job in jobs.items() if key not in outcomes]
+    results = Results(plan, outcomes, failures={})
+    # A regret needs its bound, so those come first.
+    needed = [job for job in plan.bounds if job.is_solved and job.key not in outcomes]
+    _compute_rows(needed, results, store, replace(options, processes=min(options.processes, max(len(needed), 1))))
+    _compute_rows(list(_missing_jobs(jobs, results)), results, store, options)
+    changed = [key for key in earlier if key in outcomes and outcomes[key].values != earlier[key].values]
+    for name, count in Counter(jobs[key].subject for key in changed).items():
+        warn(f"Warning: {counted(count, 'row')} of {name} changed since the last run into this folder.")
+    return results
+
+
+def _missing_jobs(jobs: dict[str, Job], results: Results) -> Iterator[Job]:
+    """Each with the bound that it needs."""
+    bounds = {job.key: bound for job, bound in results.online_bounds().items()}
+    for key, job in jobs.items():
+        if key in results.outcomes or key in results.failures:
+            continue
+        if isinstance(job, PolicyJob) and job.needs:
+            yield replace(job, bound=bounds.get(job.needs.key))
+        else:
+            yield job
+
+
+def _compute_rows(missing: Sequence[Job], results: Results, store: RowStore, options: Options) -> None:
+    if not missing:
+        return
     with waiting_for(missing) as waiting:
         is_here = options.processes == 1 and options.scheduler is None
         work = partial(compute, report=waiting.show_bracket if is_here else None)
         for job, result in run_jobs(work, missing, options.processes, options.scheduler):
             if not isinstance(result, Failure):
+                if isinstance(job, BoundJob) and job.is_solved:
+                    _withdraw_rows_that_need(job, results, store)
                 store.save(job.key, result)
-                outcomes[job.key] = result
+                results.outcomes[job.key] = result
             elif isinstance(job, OptimumJob):
                 raise InputError(f"Cannot bound the optimum of {job.instance.name} with {job.fleet}: {result.message}")
             else:
-                failures[job.key] = result
+                results.failures[job.key] = result
             waiting.finish(job)
-    changed = [key for key in earlier if key in outcomes and outcomes[key].values != earlier[key].values]
-    for name, count in Counter(jobs[key].subject for key in changed).items():
-        warn(f"Warning: {counted(count, 'row')} of {name} changed since the last run into this folder.")
-    return Results(plan, outcomes, failures)
+
+
+def _withdraw_rows_that_need(bound: BoundJob, results: Results, store: RowStore) -> None:
+    """Rows from before this search have no regret, or one against rents that another processor may have found."""
+    for job in results.plan.jobs():
+        if isinstance(job, PolicyJob) and job.needs and job.needs.key == bound.key:
+            results.outcomes.pop(job.key, None)
+            store.drop(job.key)
 
 
 def _withdraw_users_rows(jobs: dict[str, Job], outcomes: dict[str, Outcome], store: RowStore) -> dict[str, Outcome]:

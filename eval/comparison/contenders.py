@@ -2,9 +2,10 @@
 
 import contextlib
 import functools
+import re
 import uuid
 from collections.abc import Iterator, Sequence, Set
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -15,13 +16,15 @@ from baselines.making.registry import resolve, without_prefixes
 from eval.comparison.fingerprints import HashedFile, hashed, require_unchanged
 from wk_env import InputError, Policy
 from wk_env.observation.feature_files import register_feature_files
-from wk_env.problem.context import PREDICTION
+from wk_env.problem.context import PREDICTION, TENANT
 from wk_env.problem.policy import is_deterministic
 from wk_env.support.user_code import file_of_source, forget_user_code, with_absolute_path
 from wk_env.support.user_imports import importing_from
 from wk_programs.commandline import one_line
 
+INFORMED = "informed"
 _ALL_BUILT_IN = "baselines"
+_SEED_FOLDER = re.compile(r"seed-(\d+)")  # as `wk-train --seeds` names them
 
 
 @dataclass(frozen=True)
@@ -38,6 +41,14 @@ class Contender:
     runs_users_code: bool = False  # Nobody can see all that such code reads, so its stored rows may be out of date.
     folder: Path | None = None  # that of the user's file
     command_id: str = ""  # tells a worker that outlives a command when the next one has begun
+    is_informed: bool = False  # It is the policy of a workload's online bound, so `built` cannot make it.
+    trained_seeds: tuple["Contender", ...] = ()  # the runs in a folder of seeds, which all have this one's name
+    training_seed: int | None = None  # of one of those
+
+    @property
+    def members(self) -> tuple["Contender", ...]:
+        """The policies that play under this name."""
+        return self.trained_seeds or (self,)
 
     @property
     def may_read_predictions(self) -> bool:
@@ -65,11 +76,17 @@ class _Entry(NamedTuple):
 
 
 def find_contenders(
-    arguments: Sequence[str], skipped: Sequence[str] = (), columns: Set[str] = frozenset(), features: Sequence[str] = ()
+    arguments: Sequence[str],
+    skipped: Sequence[str] = (),
+    columns: Set[str] = frozenset(),
+    features: Sequence[str] = (),
+    *,
+    is_solved: bool = False,
 ) -> list[Contender]:
     """The named policies and then, for "baselines", each built-in one that is neither named nor skipped.
 
-    A built-in policy that reads context comes with "baselines" only if its columns are among `columns`.
+    A built-in policy that reads context comes with "baselines" only if its columns are among `columns`. If every
+    instance `is_solved`, the informed policy comes too.
     """
     entries = list(dict.fromkeys(_parse(argument) for argument in arguments if argument != _ALL_BUILT_IN))
     taken = {*map(resolve, skipped), *(entry.resolved for entry in entries)}
@@ -78,6 +95,8 @@ def find_contenders(
         has_shorter_name = any(resolve(each) == name != each for each in baselines.POLICIES)
         if resolve(name) not in taken and not has_shorter_name:
             entries.append(_Entry(name, resolve(name), optional=True))
+    if is_solved and INFORMED not in taken:
+        entries.append(_Entry(INFORMED, INFORMED, optional=True))
     names = [entry.name for entry in entries]
     if repeated := [name for name in names if names.count(name) > 1]:
         raise InputError(f"Two policies are called {repeated[0]!r}. Give one of them another label.")
@@ -85,8 +104,16 @@ def find_contenders(
     _begin_command(command_id)
     feature_files = tuple(with_absolute_path(part.strip()) for listed in features for part in listed.split(","))
     register_feature_files(feature_files)
-    inspected = [_inspect(entry, feature_files, command_id) for entry in entries]
-    contenders = [each for each in inspected if not each.optional or columns >= set(each.context_columns or ())]
+    contenders = []
+    for entry in entries:
+        if without_prefixes(entry.resolved) == INFORMED and (is_solved or not Path(INFORMED).exists()):
+            contenders.append(_informed(entry, is_solved=is_solved))
+        elif seeds := _seeds_in(entry.resolved):
+            contenders.append(_method_of(entry, seeds, feature_files, command_id))
+        else:
+            contender = _inspect(entry, feature_files, command_id)
+            if not contender.optional or columns >= set(contender.context_columns or ()):
+                contenders.append(contender)
     if not contenders:
         raise InputError("--skip leaves no policy to run.")
     return contenders
@@ -112,6 +139,53 @@ def _ends_in_parameter(text: str) -> bool:
 @functools.lru_cache(maxsize=1)  # So it runs once for each command, in each process.
 def _begin_command(command_id: str) -> None:
     forget_user_code()
+
+
+def _informed(entry: _Entry, *, is_solved: bool) -> Contender:
+    if entry.resolved != INFORMED:
+        raise InputError(f"The informed policy takes no prefix, so there is no {entry.resolved}.")
+    if not is_solved:
+        raise InputError(
+            "The informed policy comes with the online bound. So every instance must be from a solved --workload or "
+            "--env, such as tenants, urn or stacks, with neither --warmup nor --no-online-bound."
+        )
+    return Contender(
+        name=entry.name,
+        resolved=INFORMED,
+        portable=INFORMED,
+        files=(),
+        deterministic=True,
+        optional=entry.optional,
+        is_unfinished_run=False,
+        context_columns=(TENANT,),
+        is_informed=True,
+    )
+
+
+def _seeds_in(description: str) -> list[tuple[int, str]]:
+    """If it names a folder of seeds, each one's number and description, with the same prefixes."""
+    core = without_prefixes(description)
+    if built_in(core) is not None or not Path(core).is_dir() or Path(core, RUN_FILE).exists():
+        return []
+    seeds = []
+    for folder in Path(core).iterdir():
+        match = _SEED_FOLDER.fullmatch(folder.name)
+        # Training again with fewer seeds empties the other folders.
+        if match and any((folder / name).exists() for name in (RUN_FILE, POLICY_FILE)):
+            seeds.append((int(match[1]), description.removesuffix(core) + str(folder)))
+    return sorted(seeds)
+
+
+def _method_of(
+    entry: _Entry, seeds: list[tuple[int, str]], feature_files: tuple[str, ...], command_id: str
+) -> Contender:
+    members = []
+    for number, description in seeds:
+        member = _inspect(entry._replace(resolved=description), feature_files, command_id)
+        members.append(replace(member, training_seed=number))
+    if len({member.context_columns for member in members}) > 1:
+        raise InputError(f"The runs in {entry.resolved} read different context, so they are not seeds of one method.")
+    return replace(members[0], resolved=entry.resolved, trained_seeds=tuple(members), training_seed=None)
 
 
 def _inspect(entry: _Entry, feature_files: tuple[str, ...], command_id: str) -> Contender:

@@ -1,5 +1,6 @@
 """The units of work of a comparison. Each is a function of what its key covers and, with a time limit, of the clock."""
 
+import contextlib
 from abc import ABC, abstractmethod
 from dataclasses import asdict, dataclass, field
 from functools import cached_property
@@ -12,11 +13,13 @@ from baselines.offline.estimate import Report
 from eval.comparison.contenders import Contender
 from eval.comparison.counts import count_requests
 from eval.comparison.fingerprints import code_fingerprint
+from eval.comparison.online_bounds import OnlineBound, find_bound, with_tables
 from eval.comparison.optima import Effort, Rounding, Search, find_frontier, find_optimum
-from wk_env import Fleet, InputError, Instance, Run, check_schedule
+from wk_env import Fleet, InputError, Instance, Policy, Run, UnsupportedError, Workload, check_schedule
 from wk_env.envs.rollouts import schedule_of
 from wk_env.predictions import Predictor, with_predictions
 from wk_env.problem.timeline import positions_at
+from wk_env.workloads import Solved
 from wk_programs.provenance import digest
 
 _SAMPLES = 160
@@ -72,10 +75,48 @@ class Job(ABC):
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
+class BoundJob(Job):
+    """The online bound of a workload for `fleet`. All its instances share the job, so `instance` is any of them."""
+
+    workload: Workload
+    name: str  # the workload's, as it was typed
+    is_demanded: bool  # however long it takes
+
+    @cached_property
+    def key(self) -> str:
+        return digest([str(self.fleet), self.code, self._other_inputs()])
+
+    @property
+    def subject(self) -> str:
+        return "the online bound"
+
+    @property
+    def is_solved(self) -> bool:
+        return isinstance(self.workload, Solved)
+
+    def work(self, report: Report | None) -> Outcome:
+        best = find_bound(self.workload, self.fleet, is_demanded=self.is_demanded)
+        return Outcome({"lower": best.lower, "told": best.told}, {"rents": best.rents})
+
+    def read(self, outcome: Outcome) -> OnlineBound:
+        rents = outcome.arrays["rents"].astype(np.float64).tobytes()
+        return OnlineBound(self.workload, self.fleet, outcome.values["lower"], outcome.values["told"], rents)
+
+    def _other_inputs(self) -> list[object]:
+        return ["online bound", repr(self.workload)]
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
 class PolicyJob(Job):
     contender: Contender
     predictor: Predictor | None  # None if the policy reads no predictions, or none were asked for
     seed: int  # of the policy, and of the predictions' noise
+    needs: BoundJob | None = None  # for the regret, and for the informed policy
+    bound: OnlineBound | None = None  # what that job found, once it has
+
+    @property
+    def uses_future(self) -> bool:
+        return self.predictor is not None and self.predictor.uses_future
 
     @property
     def subject(self) -> str:
@@ -83,14 +124,31 @@ class PolicyJob(Job):
 
     def work(self, report: Report | None) -> Outcome:
         instance = with_predictions(self.instance, self.predictor, self.seed) if self.predictor else self.instance
-        with self.contender.built() as policy:
+        if self.contender.context_columns == ():  # The job has the context for the regret's sake.
+            instance = instance.without_context()
+        with self._built() as policy:
             proven = proven_ratio(policy, instance.fleet, self.fleet)
             servers = schedule_of(policy, instance, self.fleet, self.seed)
-        return self._describe(check_schedule(self.instance, servers, self.fleet), proven_ratio=proven)
+        run = check_schedule(self.instance, servers, self.fleet)
+        outcome = self._describe(run, proven_ratio=proven)
+        if self.bound is not None and not self.uses_future:  # The regret cannot see what looking ahead gains.
+            so_far = with_tables(self.bound).regret_by_cause(self.instance, run).cumsum(axis=0)
+            outcome.values.update(regret=float(so_far[-1].sum()), regret_by_cause=so_far[-1].tolist())
+            outcome.arrays["regret"] = so_far[outcome.arrays["times"] - 1]
+        return outcome
+
+    def _built(self) -> contextlib.AbstractContextManager[Policy]:
+        if not self.contender.is_informed:
+            return self.contender.built()
+        policy = with_tables(self.bound).policy if self.bound else None
+        if policy is None:
+            raise UnsupportedError("It needs the online bound, which was not found.")
+        return contextlib.nullcontext(policy)
 
     def _other_inputs(self) -> list[object]:
         contender = self.contender
-        return ["policy", contender.portable, contender.files, contender.feature_files, str(self.predictor), self.seed]
+        policy = [contender.portable, contender.files, contender.feature_files]
+        return ["policy", *policy, str(self.predictor), self.seed, self.needs and self.needs.key]
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

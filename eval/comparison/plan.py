@@ -6,15 +6,17 @@ from dataclasses import dataclass
 
 import baselines
 from eval.comparison.amounts import Amount
-from eval.comparison.contenders import Contender, find_contenders
+from eval.comparison.contenders import INFORMED, Contender, find_contenders
 from eval.comparison.fleets import FleetChoice
-from eval.comparison.jobs import Job, OptimumJob, PolicyJob
+from eval.comparison.jobs import BoundJob, Job, OptimumJob, PolicyJob
+from eval.comparison.online_bounds import has_law
 from eval.comparison.optima import Effort
 from eval.sources import Source
 from wk_env import Fleet, InputError, Instance
 from wk_env.predictions import Column, Predictor, with_predictions
 from wk_env.problem.context import PREDICTION
 from wk_env.support.errors import check_choice
+from wk_env.workloads import Solved
 from wk_programs.commandline import say
 from wk_programs.provenance import digest
 
@@ -32,7 +34,8 @@ class Case:
     warmup: int
     optimum: OptimumJob  # of the base fleet
     used_optimum: OptimumJob  # of `fleet`
-    runs: dict[Contender, list[PolicyJob]]  # one for each seed
+    runs: dict[Contender, list[PolicyJob]]  # one for each seed, and that for each training seed in turn
+    bound: BoundJob | None  # of the instance's workload, for `fleet`
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,6 +83,11 @@ class Plan:
         """One setting for each choice of base fleet."""
         return [setting for setting in self.fleet_settings if setting.augmentation == self.augmentations[0]]
 
+    @property
+    def bounds(self) -> list[BoundJob]:
+        """One for each workload and used fleet."""
+        return list({case.bound.key: case.bound for case in self.cases if case.bound}.values())
+
     def with_augmentation(self, augmentation: str) -> list[Setting]:
         """One setting for each choice of base fleet and each predictor."""
         return [setting for setting in self.settings if setting.augmentation == augmentation]
@@ -92,6 +100,7 @@ class Plan:
                 yield from case.runs[contender]
         for case in cases:
             yield from (case.optimum, case.used_optimum)
+        yield from self.bounds
 
 
 def make_plan(
@@ -107,10 +116,16 @@ def make_plan(
     seeds: range,
     warmup: Amount,
     effort: Effort,
+    online_bound: bool | None = None,
 ) -> Plan:
+    """`online_bound` is None for a bound wherever one is quick to find."""
     for name in skipped:
-        check_choice("value of --skip", name, baselines.POLICIES)
+        check_choice("value of --skip", name, [*baselines.POLICIES, INFORMED])
     _check_columns(sources, predictors)
+    if online_bound:
+        _check_boundable(sources, warmup)
+    elif warmup.value:  # The bound is on the cost of all requests.
+        online_bound = False
     num_seeds = seeds.stop - seeds.start  # `len` fails beyond 2^63.
     _check_rows(len(sources) * len(choices) * num_seeds)
     # Two ways to write the same fleets, such as the augmentations 4 and paper, are one setting.
@@ -125,7 +140,8 @@ def make_plan(
     columns = set.intersection(*(set(source.instance.context) for source in sources))
     if predictors:
         columns.add(PREDICTION)
-    contenders = find_contenders(policies, skipped, columns, features)
+    is_solved = online_bound is not False and all(isinstance(source.workload, Solved) for source in sources)
+    contenders = find_contenders(policies, skipped, columns, features, is_solved=is_solved)
     num_cases = len(sources) * len(choice_by_instances) * len(augmentation_by_fleets) * max(1, len(predictors))
     num_rows = num_cases * sum(_most_runs(each, predictors, num_seeds) for each in contenders)
     _check_rows(num_rows)
@@ -137,10 +153,11 @@ def make_plan(
         bare_instances = [instance.without_context() for instance in instances]
         planners = []
         all_seeds = independent_seeds(bare_instances, seeds)
-        for instance, bare, own_seeds in zip(instances, bare_instances, all_seeds, strict=True):
+        for source, instance, bare, own_seeds in zip(sources, instances, bare_instances, all_seeds, strict=True):
             charted = set(map(instance.fleet.augment, augmentation_by_fleets.values())) if choice.weight else set()
             requests = _warmup_of(instance, warmup)
-            planners.append(_CasePlanner(instance, bare, own_seeds, seeds[0], requests, effort, charted))
+            planner = _CasePlanner(source, instance, bare, own_seeds, seeds[0], requests, effort, charted, online_bound)
+            planners.append(planner)
         for augmentation in augmentation_by_fleets.values():
             for predictor in predictors or (None,):
                 cases = [planner.case(contenders, augmentation, predictor) for planner in planners]
@@ -152,6 +169,7 @@ def make_plan(
 class _CasePlanner:
     """What the cases of one instance with one base fleet share."""
 
+    source: Source
     instance: Instance
     bare: Instance  # the same without its context, for all that does not read it
     own_seeds: list[int]
@@ -159,29 +177,52 @@ class _CasePlanner:
     warmup: int
     effort: Effort
     charted_fleets: set[Fleet]  # the policies' fleets, if there is a chart of misses against heavy moves
+    online_bound: bool | None  # as for `make_plan`
 
     def case(self, contenders: list[Contender], augmentation: str, predictor: Predictor | None) -> Case:
         used = self.bare.fleet.augment(augmentation)
+        bound = self._bound(used)
+        needs = bound if bound and bound.is_solved else None
         return Case(
             instance=self.instance,
             fleet=used,
             warmup=self.warmup,
             optimum=self._optimum(self.bare.fleet),
             used_optimum=self._optimum(used),
-            runs={contender: self._runs(contender, used, predictor) for contender in contenders},
+            runs={contender: self._runs(contender, used, predictor, needs) for contender in contenders},
+            bound=bound,
         )
 
-    def _runs(self, contender: Contender, fleet: Fleet, predictor: Predictor | None) -> list[PolicyJob]:
+    def _runs(
+        self, contender: Contender, fleet: Fleet, predictor: Predictor | None, needs: BoundJob | None
+    ) -> list[PolicyJob]:
         if not contender.may_read_predictions:
             predictor = None
         is_random = not contender.deterministic or (predictor is not None and predictor.is_random)
-        instance = self.bare if contender.context_columns == () else self.instance
+        instance = self.bare if contender.context_columns == () and needs is None else self.instance
         return [
             PolicyJob(
-                instance=instance, fleet=fleet, warmup=self.warmup, contender=contender, predictor=predictor, seed=seed
+                instance=instance,
+                fleet=fleet,
+                warmup=self.warmup,
+                contender=member,
+                predictor=predictor,
+                seed=seed,
+                needs=needs,
             )
+            for member in contender.members
             for seed in (self.own_seeds if is_random else [self.first_seed])
         ]
+
+    def _bound(self, fleet: Fleet) -> BoundJob | None:
+        workload = self.source.workload
+        if workload is None or not has_law(workload) or self.online_bound is False:
+            return None
+        name = self.source.workload_name
+        is_demanded = bool(self.online_bound)
+        return BoundJob(
+            instance=self.bare, fleet=fleet, warmup=0, workload=workload, name=name, is_demanded=is_demanded
+        )
 
     def _optimum(self, fleet: Fleet) -> OptimumJob:
         with_frontier = fleet in self.charted_fleets and fleet.num_classes == 2
@@ -207,7 +248,8 @@ def independent_seeds(instances: Sequence[Instance], numbers: range) -> list[lis
 
 def _most_runs(contender: Contender, predictors: Sequence[Predictor], num_seeds: int) -> int:
     has_noise = contender.may_read_predictions and any(predictor.is_random for predictor in predictors)
-    return 1 if contender.deterministic and not has_noise else num_seeds
+    seeds = 1 if contender.deterministic and not has_noise else num_seeds
+    return seeds * len(contender.members)
 
 
 def _check_rows(count: int) -> None:
@@ -224,6 +266,16 @@ def _check_columns(sources: list[Source], predictors: Sequence[Predictor]) -> No
         if isinstance(predictor, Column):
             for source in sources:
                 with_predictions(source.instance, predictor)
+
+
+def _check_boundable(sources: list[Source], warmup: Amount) -> None:
+    if warmup.value:
+        raise InputError("The online bound is on the cost of all requests, so it does not go with --warmup.")
+    if not any(has_law(source.workload) for source in sources):
+        raise InputError(
+            "--online-bound needs a --workload or --env whose law is known: urn, stacks, a solved task such as "
+            "tenants or, for a loose bound, uniform, zipf, drift or bursts."
+        )
 
 
 def _warmup_of(instance: Instance, warmup: Amount) -> int:

@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 
 from rich.progress import Progress
 
-from eval.comparison.jobs import Job, PolicyJob
+from eval.comparison.jobs import BoundJob, Job, PolicyJob
 from wk_env.problem.checker import competitive_ratio
 from wk_programs.commandline import progress_bar, warn
 
@@ -86,4 +86,6 @@ def waiting_for(jobs: Sequence[Job]) -> Iterator[Waiting]:
 def _way_out(job: Job) -> str:
     if isinstance(job, PolicyJob):
         return f" --skip {job.subject} leaves it out." if job.contender.optional else ""
+    if isinstance(job, BoundJob):
+        return " --no-online-bound leaves it out."
     return " A larger --gap, or a --time-limit, ends the search sooner."

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from eval.comparison.contenders import Contender
-from eval.comparison.jobs import Job, OptimumJob, Outcome, PolicyJob
+from eval.comparison.jobs import BoundJob, Job, OptimumJob, Outcome, PolicyJob
+from eval.comparison.online_bounds import OnlineBound
 from eval.comparison.optima import Frontier, Optimum, Rounding
 from eval.comparison.plan import Case, Plan, Setting
 from wk_programs.parallel import Failure
@@ -21,6 +22,10 @@ class Results:
     def optimum(self, job: OptimumJob) -> Optimum:
         return Optimum(**self.outcomes[job.key].values["optimum"])
 
+    def online_bounds(self) -> dict[BoundJob, OnlineBound]:
+        """Those that were found."""
+        return {job: job.read(self.outcomes[job.key]) for job in self.plan.bounds if job.key in self.outcomes}
+
     def frontier(self, case: Case) -> Frontier:
         return Frontier(**self.outcomes[case.used_optimum.key].values["frontier"])
 
@@ -32,7 +37,7 @@ class Results:
         return self.mean(jobs, "moves")
 
     def mean(self, jobs: Sequence[Job], name: str) -> np.ndarray:
-        """The same for "moves" or for a field of `Counts`."""
+        """The same for "moves", "regret_by_cause" or a field of `Counts`."""
         return np.mean([self.outcomes[job.key].values[name] for job in jobs], axis=0)
 
     def proven_ratio(self, cases: Sequence[Case], contender: Contender) -> float | None:
@@ -40,9 +45,9 @@ class Results:
         ratios = [self.outcomes[case.runs[contender][0].key].values["proven_ratio"] for case in cases]
         return None if None in ratios else max(ratios)
 
-    def runs(self, case: Case, contender: Contender) -> dict[int, Outcome]:
-        """The finished runs, by seed."""
-        return {job.seed: self.outcomes[job.key] for job in case.runs[contender] if job.key in self.outcomes}
+    def runs(self, case: Case, contender: Contender) -> list[Outcome]:
+        """The finished runs, in the order of their seeds."""
+        return [self.outcomes[job.key] for job in case.runs[contender] if job.key in self.outcomes]
 
     def failed(self, settings: Sequence[Setting], contender: Contender) -> list[tuple[PolicyJob, Failure]]:
         jobs = (job for setting in settings for case in setting.cases for job in case.runs[contender])

@@ -1,4 +1,4 @@
-"""Summaries over instances. A policy's cost on an instance is its mean over seeds."""
+"""Summaries over instances. A policy's cost on an instance is its mean over seeds, training seeds included."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -43,6 +43,7 @@ class Standing:
     used_lower: np.ndarray  # the bracket for the fleet that the policy had
     used_upper: np.ndarray
     proven_ratio: float | None = None  # It holds for every one of the fleets.
+    training_costs: np.ndarray | None = None  # like `seed_costs`, but its last axis is of training seeds
 
     @property
     def costs(self) -> np.ndarray:
@@ -82,19 +83,28 @@ class Standing:
     def interval(self) -> Span | None:
         """The 95% interval of `score.high`."""
         if not self.is_pooled:
-            interval = confidence_interval(_independent_draws(self._seed_ratios))
+            draws = _independent_draws(self._seed_ratios)
+            interval = confidence_interval(draws, self.training_ratios.mean(axis=(0, 1)))
             return interval and Span(max(interval.low, 0.0), interval.high)
         with np.errstate(divide="ignore", invalid="ignore"):
-            interval = confidence_interval(np.log(ratios(self.costs, self.lower)).mean(axis=1))
+            draws = np.log(ratios(self.costs, self.lower)).mean(axis=1)
+            interval = confidence_interval(draws, np.log(self.training_ratios).mean(axis=(0, 1)))
         return interval and Span(*np.exp(interval).tolist())
+
+    @property
+    def training_ratios(self) -> np.ndarray:
+        """cost / lower, with a last axis of training seeds. Any other policy counts as one such seed."""
+        costs = self.costs[..., None] if self.training_costs is None else self.training_costs
+        return ratios(costs, self.lower[..., None])
 
     def against(self, other: "Standing") -> Paired:
         by_seed = _differences(self._seed_ratios, other._seed_ratios)
         by_case = _differences(ratios(self.costs, self.lower), ratios(other.costs, other.lower))
+        trainings = [each.training_ratios.mean(axis=(0, 1)) for each in (self, other)]
         with np.errstate(invalid="ignore"):  # A ratio to an optimum of 0 is infinite.
             return Paired(
                 difference=float(by_case.mean()),
-                interval=confidence_interval(_independent_draws(by_seed)),
+                interval=confidence_interval(_independent_draws(by_seed), *trainings),
                 wins=int(np.sum(by_case < 0)),
                 ties=int(np.sum(by_case == 0)),
                 losses=int(np.sum(by_case > 0)),
@@ -115,24 +125,30 @@ def leaderboard(results: Results, settings: Sequence[Setting]) -> list[Standing]
     def bounds(job_of: Callable[[Case], OptimumJob], end: str) -> np.ndarray:
         return np.array([[getattr(results.optimum(job_of(case)), end) for case in row] for row in cases])
 
-    def seed_costs(contender: Contender) -> np.ndarray:
-        # A deterministic policy has several seeds only in the settings whose predictions are noisy.
-        seeds = max(len(setting.cases[0].runs[contender]) for setting in settings)
-        costs = np.empty((len(cases), len(settings), seeds))
-        for instance_index, row in enumerate(cases):
-            for setting_index, case in enumerate(row):
-                outcomes = [results.outcomes[job.key] for job in case.runs[contender]]
-                costs[instance_index, setting_index] = [outcome.values["cost"] for outcome in outcomes]
-        return costs
-
     brackets = {end: bounds(lambda case: case.optimum, end) for end in ("lower", "upper")}
     brackets |= {f"used_{end}": bounds(lambda case: case.used_optimum, end) for end in ("lower", "upper")}
     all_cases = [case for row in cases for case in row]
-    standings = [
-        Standing(contender, seed_costs(contender), **brackets, proven_ratio=results.proven_ratio(all_cases, contender))
-        for contender in results.complete(settings)
-    ]
+    standings = []
+    for contender in results.complete(settings):
+        costs, training_costs = samples(results, settings, contender, "cost")
+        proven = results.proven_ratio(all_cases, contender)
+        standings.append(Standing(contender, costs, **brackets, proven_ratio=proven, training_costs=training_costs))
     return sorted(standings, key=lambda each: each.score.high)
+
+
+def samples(
+    results: Results, settings: Sequence[Setting], contender: Contender, name: str
+) -> tuple[np.ndarray, np.ndarray]:
+    """A value of a policy's rows by instance, setting and seed, and by instance, setting and training seed."""
+    members = len(contender.members)
+    # A deterministic policy has several seeds only in the settings whose predictions are noisy.
+    seeds = max(len(setting.cases[0].runs[contender]) for setting in settings) // members
+    values = np.empty((len(settings[0].cases), len(settings), members, seeds))
+    for setting_index, setting in enumerate(settings):
+        for instance_index, case in enumerate(setting.cases):
+            found = [outcome.values[name] for outcome in results.runs(case, contender)]
+            values[instance_index, setting_index] = np.reshape(found, (members, -1))
+    return values.mean(axis=2), values.mean(axis=3)
 
 
 def ratios(costs: np.ndarray, optima: np.ndarray) -> np.ndarray:
@@ -147,16 +163,22 @@ def geometric_mean(values: np.ndarray) -> float:
     return float(np.exp(np.log(values).mean())) if values.all() else 0.0
 
 
-def confidence_interval(draws: np.ndarray) -> Span | None:
+def confidence_interval(draws: np.ndarray, *trainings: np.ndarray) -> Span | None:
     """Student's 95% interval for the mean of independent draws. One draw gives none.
 
     With the ten instances or fewer that are usual, a percentile bootstrap would be too narrow.
+
+    Each of `trainings` has a method's mean for each training seed. All draws share those seeds, so they do not show
+    that error, and its margin is added in squares. This counts twice the noise that belongs to neither an instance nor
+    a seed alone, so it errs on the wide side.
     """
-    if len(draws) < 2 or not np.isfinite(draws).all():
+    varying = [each for each in (draws, *trainings) if len(each) > 1]
+    if not varying or not all(np.isfinite(each).all() for each in (draws, *varying)):
         return None
     from scipy.special import stdtrit
 
-    margin = stdtrit(len(draws) - 1, 0.975) * draws.std(ddof=1) / math.sqrt(len(draws))
+    margins = [stdtrit(len(each) - 1, 0.975) * each.std(ddof=1) / math.sqrt(len(each)) for each in varying]
+    margin = math.hypot(*margins)
     return Span(float(draws.mean() - margin), float(draws.mean() + margin))
 
 

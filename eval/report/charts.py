@@ -66,7 +66,7 @@ def ratio_against_augmentation(plan: Plan, overall: dict[str, list[Standing]]) -
 def cumulative_cost(results: Results, case: Case, board: list[Standing]) -> Chart:
     lines = {}
     for standing in board:
-        runs = results.runs(case, standing.contender).values()
+        runs = results.runs(case, standing.contender)
         lines[standing.contender] = np.append(0, np.mean([run.arrays["cumulative"] for run in runs], axis=0))
     offline = results.outcomes[case.optimum.key].arrays
     times = np.append(case.warmup, offline["times"])

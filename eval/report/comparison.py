@@ -5,11 +5,12 @@ from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
+from eval.comparison.expectations import bound_boards
 from eval.comparison.results import Results
 from eval.comparison.statistics import leaderboard
 from eval.comparison.sweeps import find_sweeps
 from eval.comparison.trade_off import has_trade_off
-from eval.report import leaderboards, move_tables, offline_tables
+from eval.report import bound_tables, leaderboards, move_tables, offline_tables
 from eval.report.latex import latex_file
 from eval.report.notes import errors_of, notes_of
 from eval.report.page import Drawings, Section, write_page
@@ -30,8 +31,14 @@ _TABLES = (
     "difference from another policy's ratio on the same instances, where negative is better, and 'won/tied/lost' "
     "counts those instances."
 )
+_ONLINE_BOUND = (
+    "The optimum knows the future, so a ratio to it does not say how much a policy could still gain. The online bound "
+    "does: no policy that sees only the past can expect to pay less on this workload with the same servers. "
+    "results.json names the certificate of each bound."
+)
 _OUR_FIGURES = re.compile(
     r"ratios|(cost|ratio|misses)-against-.*|cumulative-cost.*|cost-by-class|where-each-server-stood"
+    r"|regret-by-cause.*"
 )
 _MOST_UNFOLDED_ROWS = 40
 
@@ -40,11 +47,11 @@ def publish(results: Results, out: Path, command: str, *, figures: bool = True, 
     write_records(results, out, command)
     report = _Report(results)
     all_tables = [*report.summaries, *report.by_setting, *report.trade_offs, *report.traffic]
-    all_tables += [report.offline, *report.by_instance]
+    all_tables += [*report.over_bounds, *report.further_over_bounds, report.offline, *report.by_instance]
     tables = list(map(report.flagged_table, all_tables))
     write_text(out / "table.md", "\n".join(table.markdown() for table in tables))
     write_text(out / "table.tex", latex_file(table.latex() for table in tables))
-    for table in report.main_tables:
+    for table in [*report.main_tables, *report.over_bounds]:
         report.flagged_table(table).print()
     notes = filter(None, [name_key(results.plan), *report.notes])
     say("\n".join(["", *(f"Note: {note}" for note in notes), report.headline]))
@@ -89,10 +96,17 @@ class _Report:
             if board:
                 online = leaderboards.online_table(setting, board)
                 further = leaderboards.further_table(plan, setting, board)
-                self.by_setting += filter(None, [online, further, move_tables.moves_table(results, setting, board)])
+                seeds = leaderboards.training_seeds_table(setting, board)
+                moves = move_tables.moves_table(results, setting, board)
+                self.by_setting += filter(None, [online, further, seeds, moves])
             if board and len(setting.cases) > 1:
                 self.by_instance.append(leaderboards.per_instance_table(setting, board))
         self.main_tables = [*(self.summaries or self.by_setting), *self.trade_offs, self.offline]
+
+        bounded = [board for setting in plan.settings for board in bound_boards(results, setting)]
+        self.over_bounds = bound_tables.sweep_tables(bounded)
+        each_setting = map(bound_tables.bound_table, bounded)
+        self.further_over_bounds = [table for table in each_setting if table not in self.over_bounds]
 
     def flagged_table(self, table: Table) -> Table:
         """A table or a figure gets copied by itself, so each one says if the future was used."""
@@ -116,6 +130,11 @@ class _Report:
         if self.notes:
             yield Section("Notes", self.notes)
         yield Section("How to read this page", [_RATIOS, *drawings.explanations, _TABLES])
+        if self.over_bounds:
+            yield Section("Expected cost over the online bound", [_ONLINE_BOUND], self.over_bounds)
+        if self.further_over_bounds:
+            yield Section("The online bound of each setting", tables=self.further_over_bounds, is_folded=True)
+        yield from drawings.regrets
         yield from drawings.sweeps
         if self.traffic:
             yield Section("Hits and writes", tables=self.traffic, is_folded=_is_long(self.traffic))

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from eval.comparison.expectations import bound_boards
 from eval.comparison.plan import Setting
 from eval.comparison.results import Results
 from eval.comparison.statistics import Standing
@@ -9,6 +10,7 @@ from eval.report import charts, figures
 from eval.report.leaderboards import Boards
 from eval.report.page import Drawings, Section
 from eval.report.prominence import Groups, chart_groups
+from eval.report.regret_chart import regret_chart, shown_policies
 from eval.report.sweep_sections import sweep_sections
 from eval.report.wording import future_warning, given_predictions, used_fleets
 from wk_programs.plotting import style
@@ -18,6 +20,11 @@ _HOW_TO_READ = (
     "chart, the pale bar beside a dot is that range, orange sets the policies named with --policy apart from the "
     "baselines, and an arrow marks one that is off the scale. A thin line is the 95% interval. It shows how far the "
     "ratio could move with other instances of the same kind or, if there is only one instance, with other seeds."
+)
+_CAUSES_MEAN = (
+    "Wrong class: a miss was served by a class that was too dear or too cheap for its point. Wrong point: a point was "
+    "evicted though it was worth keeping, or kept though it was not. Idle servers: they stayed parked while points "
+    "were worth holding. The bound is not quite attainable, so even the best policy has some regret."
 )
 
 
@@ -40,12 +47,23 @@ def draw_comparison(
             drawings.sweeps.append(Section(title, figure=drawn, figure_name="ratio-against-augmentation"))
         if groups:
             drawings.sweeps += sweep_sections(results, boards, groups)
+        drawings.regrets += _regret_sections(results, middle)
         if boards[middle]:
             drawings.examples += _example_sections(results, middle, boards[middle], groups)
         if warning := future_warning(plan):  # A figure gets copied by itself.
             for figure in drawings.figures:
                 figure.suptitle(warning, size=8, style="italic")
     return drawings
+
+
+def _regret_sections(results: Results, setting: Setting) -> Iterator[Section]:
+    boards = bound_boards(results, setting)
+    for number, board in enumerate(boards, 1):
+        if shown := shown_policies(board, results.plan.reference):
+            text = f"The mean over all instances, with {board.bound.fleet}{given_predictions([setting])}."
+            name = "regret-by-cause" + (f"-workload{number}" if len(boards) > 1 else "")
+            figure = regret_chart(results, board, shown)
+            yield Section(f"Regret on {board.job.name}", [text, _CAUSES_MEAN], figure=figure, figure_name=name)
 
 
 def _example_sections(results: Results, setting: Setting, board: list[Standing], groups: Groups) -> Iterator[Section]:

@@ -118,7 +118,7 @@ def timelines(results: Results, case: Case, board: list[Standing]) -> Figure:
     shown = sorted(board, key=lambda each: each.contender.optional and each.contender != results.plan.reference)
     panels = [_Timeline(_OFFLINE, case.instance.fleet, results.outcomes[case.optimum.key])]
     for standing in shown[:_TIMELINES]:
-        first_run = next(iter(results.runs(case, standing.contender).values()))
+        first_run = results.runs(case, standing.contender)[0]
         panels.append(_Timeline(short_name(standing.contender.name), case.fleet, first_run))
     heights = [0.45 + 0.03 * len(panel.outcome.arrays["shown_servers"]) for panel in panels]
     figure = Figure((WIDTH, sum(heights) + 0.3 * len(panels) + 0.5))

@@ -1,6 +1,7 @@
 """The tables that rank the policies."""
 
 from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from eval.comparison.plan import Plan, Setting
 from eval.comparison.statistics import Span, Standing, ratios
 from eval.report.numbers import amount, bound_above, span, span_top
 from eval.report.tables import Table
-from eval.report.wording import differences, given_predictions, servers_and_optimum
+from eval.report.wording import TRAINING_SEEDS_MEAN, differences, given_predictions, servers_and_optimum
 
 Boards = dict[Setting, list[Standing]]
 
@@ -27,7 +28,7 @@ def online_table(setting: Setting, board: list[Standing]) -> Table:
         "mean ratio" if several else "ratio": lambda each: span(*each.mean_ratio),
     }
     if any(each.interval for each in board):
-        columns["95% interval"] = lambda each: _interval(each.interval, ".3f")
+        columns["95% interval"] = lambda each: interval_text(each.interval, ".3f")
     if several:
         columns["geometric mean"] = lambda each: span(*each.geometric_ratio)
         columns["worst ratio"] = lambda each: span(*each.worst_ratio)
@@ -48,7 +49,7 @@ def further_table(plan: Plan, setting: Setting, board: list[Standing]) -> Table 
         name = reference.contender.name
         columns[f"vs {name}"] = lambda each: f"{pairs[each].difference:+.3f}" if each in pairs else ""
         if any(pair.interval for pair in pairs.values()):
-            columns["95% interval"] = lambda each: _interval(pairs[each].interval, "+.3f") if each in pairs else ""
+            columns["95% interval"] = lambda each: interval_text(pairs[each].interval, "+.3f") if each in pairs else ""
         columns["won/tied/lost"] = lambda each: _record(each, reference)
     return _policy_table(f"More measures {servers_and_optimum(setting)}", board, columns) if columns else None
 
@@ -92,6 +93,18 @@ def per_instance_table(setting: Setting, board: list[Standing]) -> Table:
     return Table(title, ["instance", *(each.contender.name for each in board)], rows)
 
 
+def training_seeds_table(setting: Setting, board: list[Standing]) -> Table | None:
+    rows = []
+    for standing in board:
+        for index, member in enumerate(standing.contender.trained_seeds):
+            assert standing.training_costs is not None
+            own = replace(standing, seed_costs=standing.training_costs[..., index, None])
+            rows.append([member.name, str(member.training_seed), amount(own.costs.sum()), span(*own.mean_ratio)])
+    header = ["policy", "training seed", "total cost", "mean ratio" if len(setting.cases) > 1 else "ratio"]
+    title = f"Each training seed {servers_and_optimum(setting)}"
+    return Table(title, header, rows, footnote=TRAINING_SEEDS_MEAN) if rows else None
+
+
 def _policy_table(title: str, board: list[Standing], columns: dict[str, Callable[[Standing], str]]) -> Table:
     rows = [[each.contender.name, *(cell(each) for cell in columns.values())] for each in board]
     return Table(title, ["policy", *columns], rows, footnote=_footnote(columns))
@@ -127,5 +140,5 @@ def _ratio_name(settings: Sequence[Setting], standings: list[Standing]) -> str:
     return "cost over the exact optimum" if is_exact else "cost over the optimum's lower bound"
 
 
-def _interval(interval: Span | None, style: str) -> str:
+def interval_text(interval: Span | None, style: str) -> str:
     return "" if interval is None else f"[{interval.low:{style}}, {interval.high:{style}}]"

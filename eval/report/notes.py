@@ -10,6 +10,7 @@ from eval.comparison.trade_off import has_trade_off, trade_off, why_no_trade_off
 from eval.report.numbers import counted
 from eval.report.wording import after_warmup, given_predictions, setting_name, swept_fleet
 from wk_env import PARKED
+from wk_env.workloads import Solved
 
 
 def errors_of(results: Results) -> list[str]:
@@ -40,6 +41,7 @@ def notes_of(results: Results) -> list[str]:
         )
     if any(results.optimum(case.optimum).lower == 0 for case in cases):
         notes.append("An optimum or its lower bound is 0. The ratio to it is 1 for a cost of 0, and otherwise inf.")
+    notes += _missing_bounds(results)
     notes += _servers_for_every_point(plan)
     reasons = dict.fromkeys(why_no_trade_off(setting) for setting in plan.settings if setting.choice.weight)
     notes += [
@@ -56,8 +58,23 @@ def notes_of(results: Results) -> list[str]:
 def unfinished_runs(plan: Plan) -> list[str]:
     return [
         f"{each.resolved} is an unfinished training run. These results are for its best policy so far."
-        for each in plan.contenders
+        for contender in plan.contenders
+        for each in contender.members
         if each.is_unfinished_run
+    ]
+
+
+def _missing_bounds(results: Results) -> list[str]:
+    plan = results.plan
+    if plan.warmup.value and any(isinstance(source.workload, Solved) for source in plan.sources):
+        return ["The online bound is on the cost of all requests, so with --warmup there is none, and no regret."]
+    fleets_by_cause = defaultdict(list)
+    for job in plan.bounds:
+        if failure := results.failures.get(job.key):
+            fleets_by_cause[job.name, failure.message].append(str(job.fleet))
+    return [
+        f"There is no online bound for {name} with {'; '.join(fleets)}. {reason}"
+        for (name, reason), fleets in fleets_by_cause.items()
     ]
 
 

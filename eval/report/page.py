@@ -48,11 +48,13 @@ class Drawings:
     explanations: list[str] = field(default_factory=list)
     ratios: list[Figure] = field(default_factory=list)
     sweeps: list[Section] = field(default_factory=list)
+    regrets: list[Section] = field(default_factory=list)
     examples: list[Section] = field(default_factory=list)
 
     @property
     def figures(self) -> list[Figure]:
-        return [*self.ratios, *(figure for section in (*self.sweeps, *self.examples) for figure in section.figures)]
+        sections = [*self.sweeps, *self.regrets, *self.examples]
+        return [*self.ratios, *(figure for section in sections for figure in section.figures)]
 
 
 class _Image(NamedTuple):

@@ -6,9 +6,11 @@ from pathlib import Path
 from typing import Any
 
 from eval.comparison.jobs import Outcome, PolicyJob
+from eval.comparison.online_bounds import with_tables
 from eval.comparison.optima import Optimum
 from eval.comparison.plan import Case, Setting
 from eval.comparison.results import Results
+from eval.outputs import CERTIFICATES, ROW_FILES
 from eval.report.notes import errors_of, notes_of
 from eval.report.numbers import fleet_text
 from eval.report.tables import csv_text
@@ -26,6 +28,7 @@ _ONLINE_COLUMNS = (
     *("resolved_policy", "exact", "fleet_exact", "size", "warmup"),
     *("misses", "heavy_moves", "moves", "weight", "predictions", "noise", "uses_future", "proven_ratio", "proven_for"),
     *("compulsory_misses", "hits", "unhit_heavy_moves", "writes_per_heavy_server"),
+    *("regret", "online_bound", "online_bound_loose", "training_seed"),
 )
 _OFFLINE_COLUMNS = (
     *("instance", "checksum", "requests", "points", "base_fleet", "method", "lower", "upper", "rounded"),
@@ -42,8 +45,23 @@ def write_records(results: Results, out: Path, command: str) -> None:
         write_text(out / f"{name}.csv", csv_text(columns, versioned))
     # JSON has no infinity, which is the ratio to an optimum of 0.
     finite = [{name: None if value == math.inf else value for name, value in row.items()} for row in online]
-    content = {"command": command, "versions": versions(), "notes": notes_of(results), "errors": errors_of(results)}
-    RESULTS_FORMAT.write_json(out / "results.json", content | {"online": finite, "offline": offline})
+    content: dict[str, Any] = {"command": command, "versions": versions()}
+    content |= {"notes": notes_of(results), "errors": errors_of(results)}
+    content |= {"online": finite, "offline": offline, "online_bounds": _write_certificates(results, out)}
+    RESULTS_FORMAT.write_json(out / "results.json", content)
+
+
+def _write_certificates(results: Results, out: Path) -> list[dict[str, Any]]:
+    """Returns what each is for."""
+    for path in (out / CERTIFICATES).glob(ROW_FILES):  # An earlier run's would pass for one of these results.
+        path.unlink()
+    rows = []
+    for job, bound in results.online_bounds().items():
+        name = f"{CERTIFICATES}/{job.key}.npz"
+        with_tables(bound).save(out / name)
+        row = {"workload": job.name, "fleet": str(bound.fleet), "lower": bound.lower, "told": bound.told}
+        rows.append(row | {"certificate": name})
+    return rows
 
 
 def _online_rows(results: Results) -> Iterator[dict[str, Any]]:
@@ -78,10 +96,20 @@ def _online_row(results: Results, setting: Setting, case: Case, job: PolicyJob) 
         "writes_per_heavy_server": outcome.values["moves"][0] / case.fleet.counts[0],
         "predictions": str(setting.predictor or ""),
         "noise": setting.predictor.noise if isinstance(setting.predictor, Oracle) else None,
-        "uses_future": job.predictor is not None and job.predictor.uses_future,
+        "uses_future": job.uses_future,
         "proven_ratio": proven_ratio,
         "proven_for": "" if proven_ratio is None else bounded_cost,
+        "regret": outcome.values.get("regret"),
+        **_bound_columns(results, case, job),
+        "training_seed": job.contender.training_seed,
     }
+
+
+def _bound_columns(results: Results, case: Case, job: PolicyJob) -> dict[str, Any]:
+    bound = results.outcomes.get(case.bound.key) if case.bound else None
+    if bound is None or job.uses_future:
+        return {"online_bound": None, "online_bound_loose": None}
+    return {"online_bound": bound.values["lower"], "online_bound_loose": bound.values["told"] is not None}
 
 
 def _case_columns(setting: Setting, case: Case) -> dict[str, Any]:

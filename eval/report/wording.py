@@ -20,6 +20,10 @@ GROWTH_MEANS = (
     "The growth is the optimum of all requests less the optimum of the warm-up alone. It is no lower bound: a schedule "
     "that paid for a good position during the warm-up can cost less afterwards."
 )
+TRAINING_SEEDS_MEAN = (
+    "Such a policy's cost on an instance is the mean over its training seeds. With two or more, its intervals include "
+    "how far those differ."
+)
 _MOST_NAMES = 12
 
 
@@ -195,6 +199,8 @@ def what_was_run(results: Results) -> dict[str, str]:
             f"{len(plan.seeds)} on each instance for {_listed(randomised)}. The cost of such a randomised "
             "policy is an estimate: its mean over the seeds."
         )
+    if trained := [f"{len(each.trained_seeds)} for {each.name}" for each in plan.contenders if each.trained_seeds]:
+        facts["Training seeds"] = f"{_listed(trained)}. {TRAINING_SEEDS_MEAN}"
     return facts
 
 

@@ -53,7 +53,7 @@ def cluster(tmp_path, monkeypatch):
 def test_results_do_not_depend_on_where_they_are_computed(program, tmp_path, cluster):
     address, workers = cluster
     (tmp_path / "mine.py").write_text(POLICY)
-    arguments = ["run", "--workload", "zipf:length=100", "--instances", 3]
+    arguments = ["run", "--workload", "stacks:length=100", "--instances", 3]
     for policy in ("primal-dual", "marking", f"{tmp_path}/mine.py:Mine"):
         arguments += ["--policy", policy]
     places = {"here": (), "cores": ("--jobs", 2), "cluster": ("--scheduler", address)}

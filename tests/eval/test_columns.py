@@ -75,6 +75,7 @@ def expected_row(policy, name, warmup, is_exact):
     row |= {"instance": name, "policy": policy, "resolved_policy": policy, "seed": 0, "warmup": warmup}
     row |= {"augmentation": "2:1", "base_fleet": BASE, "fleet": USED, "format_version": 4}
     row |= {"size": "", "weight": "", "predictions": "", "noise": "", "uses_future": "False"}
+    row |= {"regret": "", "online_bound": "", "online_bound_loose": "", "training_seed": ""}  # A trace has no law.
     # Both rules miss at most k / (k - h + 1) times as often as h servers must, and a miss costs at most HEAVY.
     return row | {"proven_ratio": HEAVY * 3 / 2, "proven_for": "cost"}
 

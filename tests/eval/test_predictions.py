@@ -53,7 +53,7 @@ class Misspelt(Silent):
 
 def test_a_sweep_of_noise_gives_repeatable_rows_flat_lines_and_a_warning_everywhere(program, tmp_path, sections):
     source = ("--workload", WORKLOAD, "--instances", 1, "--fleet", "5@1", "--augmentation", 1, "--seeds", 2)
-    flags = ("--predictions", "oracle:noise=0,3,50", "--predictions", "popularity")
+    flags = ("--predictions", "oracle:noise=0,3,50", "--predictions", "popularity", "--no-online-bound")
     status, output, _ = program(
         main, "run", *source, *flags, "--policy", FURTHEST, "--policy", "random", "--out", tmp_path
     )
@@ -95,6 +95,16 @@ def test_a_files_predictions_are_moved_to_the_clock_of_what_is_kept(program, tmp
     assert (status, Furthest.seen, "future" in output) == (0, [4, 3, np.inf, np.inf], False)
     status, _, error = program(main, "run", *source, "--sample", 0.99, "--out", tmp_path / "sample")
     assert (status, "wrong for a --sample" in error) == (2, True)
+
+
+@pytest.mark.usefixtures("without_page")
+def test_an_offset_does_not_turn_an_overdue_prediction_into_never(program, tmp_path):
+    (tmp_path / "a.csv").write_text(
+        "id,next\na,3\nb,5\na,1\nb,-1\na,6\n"
+    )  # 1 less the offset is -1, the mark of never.
+    source = ("--trace", tmp_path / "a.csv", "--column", "id", "--fleet", "1@1", "--predictions", "next")
+    assert program(main, "run", *source, "--policy", FURTHEST, "--offset", 2, "--out", tmp_path / "out")[0] == 0
+    assert Furthest.seen == pytest.approx([-1, np.inf, 4])
 
 
 @pytest.mark.usefixtures("without_page")

@@ -17,7 +17,7 @@ from wk_env import Instance, make_workload, read_trace, rollout
 from wk_programs.commandline import progress_bar
 from wk_programs.locking import locked
 
-SMALL = ("run", "--fleet", "1@5,1@1", "--workload", "zipf:length=80,points=12", "--instances", 3)
+SMALL = ("run", "--fleet", "1@5,1@1", "--workload", "zipf:length=80,points=12", "--instances", 3, "--no-online-bound")
 LOGGING_POLICY = """
 from pathlib import Path
 from helper import SERVER

@@ -21,7 +21,7 @@ from tests.eval.comparisons import plan_for, rows, table_row
 from wk_env import Fleet, Instance, make_workload, rollout
 from wk_env.problem.instance import as_ids
 
-LRU = ("--policy", "lru", "--augmentation", 1)
+LRU = ("--policy", "lru", "--augmentation", 1, "--no-online-bound")
 
 
 def test_sizes():
