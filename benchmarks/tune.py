@@ -22,18 +22,18 @@ from eval.benchmark.meter import Meter
 from eval.benchmark.runs import Examination
 from eval.benchmark.tasks import BUDGET, Task, Track
 
-HORIZONS = {"regret": (5, 200), "ratio": (30, 1000)}  # in steps: 1 / (1 − discount)
+HORIZONS = {"regret": (4, 60), "ratio": (8, 1000)}  # in steps: 1 / (1 − discount)
 
 
 def suggested(trial: optuna.Trial, algorithm: str, reward: str, shipped: Settings) -> Settings:
     values = dict(shipped.hyperparameters)
     values["gamma"] = round(1 - 1 / trial.suggest_float("horizon", *HORIZONS[reward], log=True), 4)
-    values["learning_rate"] = f"lin_{trial.suggest_float('learning_rate', 5e-4, 1.2e-2, log=True):.2g}"
+    values["learning_rate"] = f"lin_{trial.suggest_float('learning_rate', 3e-4, 1.2e-2, log=True):.2g}"
     if algorithm == "dqn":
         values["target_update_interval"] = trial.suggest_int("target_update_interval", 500, 10_000, log=True)
     else:
-        values["gae_lambda"] = round(trial.suggest_float("gae_lambda", 0.5, 0.99), 2)
-        values["ent_coef"] = float(f"{trial.suggest_float('ent_coef', 1e-3, 0.1, log=True):.2g}")
+        values["gae_lambda"] = round(trial.suggest_float("gae_lambda", 0.5, 1.0), 2)
+        values["ent_coef"] = float(f"{trial.suggest_float('ent_coef', 3e-3, 0.15, log=True):.2g}")
     return shipped._replace(hyperparameters=values)
 
 

@@ -27,6 +27,7 @@ def train_with(algorithm: str, settings: Settings, make_env: MakeEnv, seed: int,
     arguments = dict(settings.env_kwargs)
     if make_env.observation == "identities":  # Nothing sums up the skipped hits there.
         arguments |= {"skip_hits": False, "sort_rows": False}
+        arguments.pop("features", None)
     venv = make_env.vector(settings.n_envs, **arguments)
     budget = _Budget(make_env, steps)
     model = new_model(algorithm, training_env(venv, settings), seed, settings.hyperparameters, budget.remaining)

@@ -1,12 +1,12 @@
 default:
   n_timesteps: 600000
-  n_envs: 64
-  env_kwargs: {reward: excess, skip_hits: true, sort_rows: true}
+  env_kwargs: {reward: excess, shortlist: 2, skip_hits: true, sort_rows: true}
   normalize: {norm_obs: false, norm_reward: true}
   policy: MlpPolicy
-  n_steps: 5
-  learning_rate: lin_0.002
-  gamma: 0.99
-  gae_lambda: 0.9
-  ent_coef: 0.02
+  n_envs: 16
+  n_steps: 64
+  learning_rate: lin_0.001
+  gamma: 0.998
+  gae_lambda: 0.99
+  ent_coef: 0.05
   normalize_advantage: true

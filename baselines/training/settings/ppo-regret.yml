@@ -1,9 +1,9 @@
-default:
+default: &default
   n_timesteps: 600000
-  n_envs: 64
-  env_kwargs: {reward: regret, skip_hits: true, sort_rows: true}
+  env_kwargs: {reward: regret, shortlist: 12, skip_hits: true, sort_rows: true}
   normalize: {norm_obs: false, norm_reward: true}
   policy: MlpPolicy
+  n_envs: 64
   n_steps: 32
   batch_size: 512
   n_epochs: 4
@@ -11,3 +11,16 @@ default:
   gamma: 0.95
   gae_lambda: 0.9
   ent_coef: 0.02
+
+WeightedKServer-Recency-v0:
+  <<: *default
+  env_kwargs: {reward: regret, shortlist: 4, skip_hits: true, sort_rows: true}
+  n_epochs: 3
+  learning_rate: lin_0.003
+  gamma: 0.9
+  ent_coef: 0.05
+
+WeightedKServer-TenantTiers-v0:
+  <<: *default
+  env_kwargs: {reward: regret, shortlist: 8, skip_hits: true, sort_rows: true}
+  gamma: 0.97
