@@ -212,8 +212,8 @@ def _are_alike(first: Sequence[Chain], second: Sequence[Chain]) -> bool:
     if len(first) != len(second):
         return False
     for one, other in zip(first, second, strict=True):
-        for a, b in zip(one, other, strict=True):
-            if np.shape(a) != np.shape(b) or not np.allclose(a, b, rtol=1e-12, atol=1e-15):
+        for a, b in zip(map(np.asarray, one), map(np.asarray, other), strict=True):
+            if a.shape != b.shape or not np.allclose(a, b, rtol=1e-12, atol=1e-15):
                 return False
     return True
 

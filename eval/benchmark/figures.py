@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -144,12 +145,12 @@ def _panels(titles: Sequence[str], num_lines: int) -> tuple[Figure, list[Axes]]:
 
 
 def _add_legend(figure: Figure) -> None:
-    lines = {}
+    lines: dict[str, Artist] = {}
     for axes in figure.axes:
         handles, labels = axes.get_legend_handles_labels()
         lines.update(zip(labels, handles, strict=True))
     if lines:
-        figure.legend(lines.values(), lines.keys(), loc="outside lower center", ncols=2)
+        figure.legend(list(lines.values()), list(lines), loc="outside lower center", ncols=2)
 
 
 def _label(entry: Entry) -> str:
