@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 DEMO := runs/demo-$(shell date +%Y%m%d-%H%M%S)
-TASK := --fleet 2@10,2@1 --workload zipf
+TASK := --env WeightedKServer-Tenants-v0
 
 .PHONY: install demo test lint docs wheel wheel-check
 
@@ -20,10 +20,9 @@ install: .venv/installed
 	touch $@
 
 demo: install
-	$(BIN)/wk-train $(TASK) --algorithm ppo --network scoring --steps 600000 --out $(DEMO)/ppo
-	$(BIN)/wk-train $(TASK) --start $(DEMO)/ppo --steps 6000000 --out $(DEMO)/branching
-	$(BIN)/wk-eval run $(TASK) --policy ppo=$(DEMO)/ppo --policy ppo+branching=$(DEMO)/branching \
-		--policy primal-dual --policy ski-rental --policy light-lru --out $(DEMO)/results
+	$(BIN)/wk-train $(TASK) --algorithm ppo --reward regret --out $(DEMO)/ppo
+	$(BIN)/wk-eval run $(TASK) --policy ppo=$(DEMO)/ppo --policy primal-dual --policy tiered --policy light-lru \
+		--out $(DEMO)/results
 
 test: install .venv/minari/installed
 	$(BIN)/pytest --numprocesses 2 --dist worksteal

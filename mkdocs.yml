@@ -35,25 +35,26 @@ plugins:
 
 nav:
   - index.md
-  - tutorial.md
-  - solved.md
-  - benchmark.md
-  - Guides:
-      - memory-and-flash.md
-      - training.md
-      - evaluation.md
+  - Benchmark an RL algorithm:
+      - solved.md
+      - benchmark.md
       - agents.md
-      - side-information.md
+  - Study a cache:
+      - tutorial.md
+      - memory-and-flash.md
+      - evaluation.md
+  - Work on the theory:
+      - optimum.md
       - worst-case.md
-      - extending.md
+      - paper.md
   - Reference:
       - environment.md
       - observations.md
+      - training.md
       - baselines.md
-      - optimum.md
       - traces.md
-      - api.md
-  - Background:
+      - side-information.md
       - results.md
-      - paper.md
+      - extending.md
       - architecture.md
+      - api.md

@@ -12,12 +12,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from wk_env import Fleet
 from wk_env.support.compiled import compiled_in_place, inlined
 from wk_env.workloads.laws import Chain
 
 _BLOCK_BYTES = 2**24
 _NEGLIGIBLE = 1e-30  # A mass that decayed further would become a slow subnormal float.
 _SHARP = 1e-30
+_STATES_FOR_A_REQUEST = 25  # Starting its loops takes as long as so many states do.
 
 
 class Terms(NamedTuple):
@@ -59,6 +61,15 @@ def relaxed_cost(chains: Sequence[Chain], terms: Terms) -> tuple[float, np.ndarr
         for first, block in _blocks(chain, terms):
             cost += _go_forwards(chain, terms, first, block, crowd, scratch, load)
     return cost, load
+
+
+def work_of_a_pass(chains: Sequence[Chain], fleet: Fleet) -> float:
+    """About the classes times the requests times the states."""
+    work = 0.0
+    for chain in chains:
+        for_a_request = _STATES_FOR_A_REQUEST + len(chain.chances) + chain.mixing.size / max(chain.period, 1)
+        work += fleet.num_classes * len(chain.pace) * for_a_request
+    return work
 
 
 def costs_of_keeping(chains: Sequence[Chain], terms: Terms) -> np.ndarray:

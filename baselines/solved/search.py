@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import optimize, sparse
 
-from baselines.solved.passes import Terms, relaxed_cost
+from baselines.solved.passes import Terms, relaxed_cost, work_of_a_pass
 from wk_env import Fleet, UnsupportedError
 from wk_env.workloads.laws import Chain
 
@@ -25,14 +25,14 @@ class _Stage(NamedTuple):
 _STAGES = (_Stage(16, 0.2, 0.5, 30), _Stage(40, 0.05, 0.1, 30), _Stage(120, 0.01, 0.02, 40))
 # While a fleet fills up on a loop, the best rents swing from one request to the next.
 _LAST_STAGE = _Stage(1000, 0.002, 0.005, 400)
-_WORK_OF_LAST_STAGE = 5e7  # in classes times requests times states, for all its evaluations
+_WORK_OF_LAST_STAGE = 6e7  # for all its evaluations
 _MOST_WORK = 2e9  # for one
 _TYPICAL_RENT = 0.1  # of the whole fleet, for one request and in light moves
 
 
 def best_rents(chains: Sequence[Chain], fleet: Fleet) -> np.ndarray:
     """Of shape (requests, classes), and in the units of the weights. The same input gives the same search."""
-    work = fleet.num_classes * sum(map(_work_of, chains))
+    work = work_of_a_pass(chains, fleet)
     if work > _MOST_WORK:
         raise UnsupportedError(
             f"Bounding this workload would take {work:.1e} steps a pass, and the limit is {_MOST_WORK:.0e}. The work "
@@ -48,10 +48,6 @@ def best_rents(chains: Sequence[Chain], fleet: Fleet) -> np.ndarray:
             candidates.append(rents)
     bounds = [_bound_and_gradient(chains, fleet, Terms(weights, each))[0] for each in candidates]
     return candidates[int(np.argmax(bounds))] * fleet.weights[-1]
-
-
-def _work_of(chain: Chain) -> float:
-    return len(chain.pace) * (len(chain.chances) + chain.mixing.size / max(chain.period, 1))
 
 
 def _bound_and_gradient(chains: Sequence[Chain], fleet: Fleet, terms: Terms) -> tuple[float, np.ndarray]:

@@ -6,15 +6,15 @@ from typing import NamedTuple
 import numpy as np
 
 from baselines.solved.best_cost import BestOnlineCost, best_online_cost
+from baselines.solved.passes import work_of_a_pass
 from wk_env import Fleet, UnsupportedError, Workload
-from wk_env.workloads import Bursts, Drift, Solved, Uniform, Zipf
+from wk_env.workloads import Solved
 from wk_env.workloads.told import chains_of
 
 # The steps of one pass of the search, which makes about a hundred.
 _MOST_LOOSE_WORK = 3e6  # a few seconds, since the bound is an aside there
 _MOST_SOLVED_WORK = 5e7  # about a minute
 _MOST_WORK_ON_DEMAND = 1e9  # The regret's table then takes up to 4 GB.
-_STEPS_FOR_A_REQUEST = 25  # What a request takes in a pass, however few states there are.
 
 
 class OnlineBound(NamedTuple):
@@ -27,17 +27,9 @@ class OnlineBound(NamedTuple):
     rents: bytes
 
 
-def has_law(workload: Workload | None) -> bool:
-    return isinstance(workload, Solved | Uniform | Zipf | Drift | Bursts)
-
-
 def find_bound(workload: Workload, fleet: Fleet, *, is_demanded: bool) -> BestOnlineCost:
     """Raises an `UnsupportedError` that says why, if there is none or the search would take long."""
-    from baselines.solved.search import _work_of  # SciPy's optimisers are slow to import.
-
-    work = 0.0
-    for chain in chains_of(workload).chains:
-        work += fleet.num_classes * (_work_of(chain) + _STEPS_FOR_A_REQUEST * len(chain.pace))
+    work = work_of_a_pass(chains_of(workload).chains, fleet)
     if work > _MOST_WORK_ON_DEMAND:
         raise UnsupportedError("It has too many requests and states to be bounded.")
     usual_limit = _MOST_SOLVED_WORK if isinstance(workload, Solved) else _MOST_LOOSE_WORK

@@ -9,7 +9,6 @@ from eval.comparison.amounts import Amount
 from eval.comparison.contenders import INFORMED, Contender, find_contenders
 from eval.comparison.fleets import FleetChoice
 from eval.comparison.jobs import BoundJob, Job, OptimumJob, PolicyJob
-from eval.comparison.online_bounds import has_law
 from eval.comparison.optima import Effort
 from eval.sources import Source
 from wk_env import Fleet, InputError, Instance
@@ -17,6 +16,7 @@ from wk_env.predictions import Column, Predictor, with_predictions
 from wk_env.problem.context import PREDICTION
 from wk_env.support.errors import check_choice
 from wk_env.workloads import Solved
+from wk_env.workloads.told import has_law
 from wk_programs.commandline import say
 from wk_programs.provenance import digest
 

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from train.settings.pairs import as_toml
-from wk_env.envs.registration import PRESETS
+from wk_env.envs.registration import PRESETS, SOLVED_TASKS
 from wk_env.problem.context import PREDICTION
 from wk_env.support.errors import InputError, check_choice, check_integer, check_number
 from wk_env.support.user_code import with_absolute_path
@@ -213,6 +213,8 @@ def _settings_of(env_id: str) -> dict[str, Any]:
     """The task of a registered environment."""
     check_choice("environment id", env_id, PRESETS)
     preset = {"workload": "zipf", "features": "default", "shortlist": 0, "env": env_id} | PRESETS[env_id]
+    if env_id in SOLVED_TASKS:  # There the shortlist is one of the tuned settings.
+        del preset["shortlist"]
     names = ("env", "workload", "fleet", "augmentation", "features", "shortlist")
     return normalised({name: preset[name] for name in names if name in preset}, Path.cwd())
 

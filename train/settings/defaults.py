@@ -94,6 +94,7 @@ def _with_stock_defaults(config: Config, start: Weights | None) -> Config:
     settings, hyper = tuned_defaults(config)
     if start is not None:
         settings |= {"action": "class" if start.by_class else "server", "sort_rows": start.sort_rows}
+        settings["shortlist"] = start.shortlist or 0
         hyper |= {"net_arch": hidden_widths(start)}
     return _filled(dataclasses.replace(config, hyper=hyper | config.hyper), **settings)
 
@@ -113,7 +114,7 @@ def _with_view(config: Config, scenarios: list[Scenario], start: Weights | None)
     """The features, the shortlist and the heads. A large fleet gets what the latest pretrained policy has."""
     large = [scenario.fleet for scenario in scenarios if _is_large(scenario) and config.network == "scoring"]
     learns_admission = any(fleet.num_classes > 1 for fleet in large)
-    model = start or (load_weights("pretrained") if large and not config.adversary else None)
+    model = start or (load_weights("pretrained") if large and not config.adversary and not is_solved(config) else None)
     default = model.features if model else _ADVERSARY_FEATURES if config.adversary else ("default",)
     if learns_admission and not config.adversary:
         default = (*default, *_ADMISSION_FEATURES)

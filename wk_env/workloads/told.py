@@ -25,6 +25,10 @@ class Chains(NamedTuple):
     told: str | None = None  # otherwise, what a policy would have to be told
 
 
+def has_law(workload: Workload | None) -> bool:
+    return isinstance(workload, Solved) or type(workload) in _TOLD
+
+
 def chains_of(workload: Workload) -> Chains:
     """Raises an `UnsupportedError` that says why, if the workload has none."""
     name = type(workload).__name__
@@ -33,7 +37,7 @@ def chains_of(workload: Workload) -> Chains:
             if method_of(workload, method) is not method_of(Solved, method):
                 raise UnsupportedError(f"{name} has its own `{method}`, so its requests need not follow its law.")
         return Chains(workload.law.chains, workload.law)
-    if type(workload) not in _TOLD:
+    if not has_law(workload):
         raise UnsupportedError(
             f"The workload {name} declares no law, so its best online cost is not known. A bound needs each point's "
             "chance to depend only on the time and on a state of its own. That is so for urn, stacks, the solved "
