@@ -45,6 +45,7 @@ def test_the_benchmarks_example_gives_a_table(program, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "mine.py").write_text(EXAMPLES["benchmark-0"])
     command = re.findall(r"```sh\n(.*?)```", (ROOT / "docs/benchmark.md").read_text("utf-8"), re.DOTALL)[0]
+    monkeypatch.setattr("eval.benchmark.tasks._TEST_REQUESTS", 0)  # Stepping the model takes most of the time.
     assert program(eval.cli.main, *shlex.split(command)[1:], "--no-figures")[0] == 0
     assert "\nmine,WeightedKServer-Loop-v0,0,1000," in (tmp_path / "results" / "scores.csv").read_text()
 

@@ -175,7 +175,7 @@ def test_requests_count_in_other_processes_and_after_a_snapshot(tmp_path):
 @pytest.mark.parametrize("method", BUILT_IN)
 def test_each_built_in_method_keeps_its_budget_and_gives_a_policy(method, tmp_path):
     make_env = new_make_env(tmp_path, "ratio", "identities" if method == "a2c" else "state")
-    budget = 60_000 if method == "branching" else 6000
+    budget = 100_000 if method == "branching" else 6000
     policy = baselines.make(train(method, make_env, 0, budget))
     assert 0.5 * budget < make_env.served <= budget
     assert rollout(policy, make_workload("loop").instance().select(slice(40)), "paper").cost >= 20
