@@ -1,0 +1,53 @@
+"""Train the reference results that `wk-eval benchmark` ships, and draw the README's picture of them.
+
+    python -m benchmarks.reference OUT
+
+It takes about 70 minutes on two cores, and goes on where an earlier call with this OUT stopped.
+"""
+
+import shutil
+import sys
+from pathlib import Path
+
+from eval.benchmark.figures import score_chart
+from eval.benchmark.report import Report
+from eval.benchmark.runs import FixedPolicies
+from eval.benchmark.store import REFERENCE_FOLDER
+from eval.benchmark.tasks import SUITE_IDS, Task
+from eval.cli import app
+from wk_programs.plotting import COLOURS, save_figure, style
+
+COMMANDS = {
+    "regret": "--method ppo --method maskable-ppo --method dqn --method a2c --method recurrent-ppo",
+    "ratio": "--method ppo --method scoring-ppo --method branching --reward ratio",
+    "weights": "--method ppo --env WeightedKServer-Loop-v0 --weights 2,8,16",
+    "default-id": "--method ppo --env WeightedKServer-v0",
+}
+PICTURE = Path(__file__).parents[1] / "docs" / "benchmark.png"
+
+
+def train(out: Path) -> None:
+    for name, flags in COMMANDS.items():
+        arguments = ["benchmark", *flags.split(), "--jobs", "2", "--out", str(out / name)]
+        if status := app(arguments, standalone_mode=False, obj=arguments):
+            sys.exit(status)
+        shutil.copy(out / name / "benchmark.json", REFERENCE_FOLDER / f"{name}.json")
+
+
+def show() -> None:
+    tasks = list(map(Task, SUITE_IDS))
+    fixed = [record for task in tasks for record in FixedPolicies(task).compute().records]
+    report = Report(tasks, fixed, set())
+    colours = {}
+    for entry in report.reference:
+        entry.is_reference = False  # Here all are, so the names need not say it.
+        colours[entry] = COLOURS[0] if entry.track.startswith("regret") else COLOURS[1]
+    for table in report.tables()[:3]:
+        print(table.markdown())
+    with style():
+        save_figure(score_chart(report.standings, colours), PICTURE)
+
+
+if __name__ == "__main__":
+    train(Path(sys.argv[1]))
+    show()
