@@ -2,7 +2,7 @@
 
     python -m benchmarks.reference OUT
 
-It takes about 70 minutes on two cores, and goes on where an earlier call with this OUT stopped.
+It takes about 40 minutes on two cores, and goes on where an earlier call with this OUT stopped.
 """
 
 import shutil
@@ -18,10 +18,13 @@ from eval.cli import app
 from wk_programs.plotting import COLOURS, save_figure, style
 
 COMMANDS = {
-    "regret": "--method ppo --method maskable-ppo --method dqn --method a2c --method recurrent-ppo",
-    "ratio": "--method ppo --method scoring-ppo --method branching --reward ratio",
-    "weights": "--method ppo --env WeightedKServer-Loop-v0 --weights 2,8,16",
-    "default-id": "--method ppo --env WeightedKServer-v0",
+    "ppo": "--method ppo",
+    "dqn": "--method dqn",
+    "ppo-ratio": "--method ppo --reward ratio",
+    "scoring-ppo-ratio": "--method scoring-ppo --reward ratio",
+    "branching-ratio": "--method branching --reward ratio",
+    "ppo-weights": "--method ppo --env WeightedKServer-Loop-v0 --weights 2,8,16",
+    "ppo-default-id": "--method ppo --env WeightedKServer-v0",
 }
 PICTURE = Path(__file__).parents[1] / "docs" / "benchmark.png"
 

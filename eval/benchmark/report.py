@@ -32,11 +32,13 @@ _HOW_TO_READ = (
     "An interval is the middle 95% of a bootstrap that redraws each task's seeds. It shows the variance of training, "
     "not that of the test instances, and with fewer than five seeds it is too narrow.",
 )
-_BRANCHING = (
-    "branching does not step an environment. Its budget counts every request that it plays, and it plays the same "
-    "requests again after another choice. So it learns from hindsight on its training instances, which the other "
-    "built-in methods do not have. Its policy sees no future."
-)
+# What some built-in methods learn from besides their reward, by the method and the reward.
+_PRIVILEGES = {
+    ("branching", "ratio"): "plays the same requests again after another choice, and so learns from hindsight. Its "
+    "budget counts every request that it plays, in those branches too.",
+    ("branching", "regret"): "is shown what the informed policy makes of every move at each miss, and so imitates it.",
+    ("scoring-ppo", "ratio"): "has its reward shaped with hindsight in training: a move is prepaid for its later hits.",
+}
 
 
 class Report:
@@ -72,8 +74,9 @@ class Report:
                 yield f"{entry.method} ({entry.track}) lacks some runs on that track, so it has no overall score."
         if unscored := [str(task) for task in self.tasks if task not in self.scored]:
             yield f"There are costs and no score for {', '.join(unscored)}: no informed policy is ahead of {FLOOR}."
-        if any(entry.method == "branching" for entry in self.entries):
-            yield _BRANCHING
+        for (method, reward), privilege in _PRIVILEGES.items():
+            if any(entry.method == method and entry.track.startswith(reward) for entry in self.entries):
+                yield f"With the {reward} reward, {method} {privilege} Its policy sees no future."
 
     def facts(self) -> dict[str, str]:
         is_suite = set(self.tasks) == set(map(Task, SUITE_IDS)) and {entry.budget for entry in self.own} == {BUDGET}

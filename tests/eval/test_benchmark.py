@@ -216,8 +216,7 @@ def test_the_suite_never_changes():
     assert not set(checksums[1]) & {instance.checksum for instance in tasks[1].instances("train")}
 
 
-def test_the_reference_has_every_built_in_method_on_every_task_within_its_budget():
-    complete = [entry for entry in entries_of(reference_records()) if entry.scores([*map(Task, SUITE_IDS)]) is not None]
-    assert {entry.method for entry in complete} == set(BUILT_IN)
-    assert all(len(runs) == 5 for entry in complete for runs in entry.runs.values())
-    assert not any(record.is_over_budget for record in reference_records())
+def test_each_reference_method_has_five_seeds_on_every_task_and_keeps_its_budget():
+    records = [record for record in reference_records() if record.task in map(Task, SUITE_IDS)]
+    assert {entry.scores([*map(Task, SUITE_IDS)]).shape for entry in entries_of(records)} == {(5, 5)}
+    assert all(0.9 * BUDGET < record.steps <= 1.05 * BUDGET for record in records)
