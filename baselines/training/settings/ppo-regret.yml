@@ -12,13 +12,20 @@ default: &default
   gae_lambda: 0.9
   ent_coef: 0.02
 
+WeightedKServer-Popularity-v0:
+  <<: *default
+  n_envs: 32
+  n_steps: 128
+  batch_size: 256
+  ent_coef: 0.05
+
 WeightedKServer-Recency-v0:
   <<: *default
   env_kwargs: {reward: regret, shortlist: 4, skip_hits: true, sort_rows: true}
   n_epochs: 3
   learning_rate: lin_0.003
   gamma: 0.9
-  ent_coef: 0.05
+  ent_coef: 0.12
 
 WeightedKServer-TenantTiers-v0:
   <<: *default
