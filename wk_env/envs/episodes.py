@@ -1,6 +1,7 @@
 """A batch of running episodes. It owns the arrays, and validates what goes into the compiled core."""
 
 from collections.abc import Callable
+from functools import cached_property
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -134,7 +135,7 @@ class Episodes:
         index = check_action(action, self.num_actions)
         rows = np.empty(self.row_shape, np.float32)
         before = None if self.meter is None else self.times
-        reward, ended, was_running = self._core(stepping.step_one)(self._batch, self._rules, index, rows)
+        reward, ended, was_running = self._step_one(self._batch, self._rules, index, rows)
         if not was_running:
             raise InputError("The episode has ended or has not begun. Call reset() before step().")
         if self._accounts is not None:
@@ -287,6 +288,14 @@ class Episodes:
         self._batch.requests[episode, : len(instance)] = instance.requests
         if table is not NO_TABLE:
             self._batch.context[episode, : len(instance)] = table
+
+    @cached_property
+    def _step_one(self) -> Callable[..., Any]:
+        """Looking it up would be a tenth of each step."""
+        return self._core(stepping.step_one)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_step_one"}
 
     def _core(self, function: Callable[..., Any]) -> Callable[..., Any]:
         return fixed_types_for(function, self.view.features.layout)

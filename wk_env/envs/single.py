@@ -173,9 +173,7 @@ class WeightedKServerEnv(gym.Env[np.ndarray, Any]):
         self._rows, reward, ended = task.episodes.step_one(action)
         self._steps_left -= 1
         info = task.episodes.summary(0) if ended or self._steps_left <= 0 else {}
-        # One call is noticeably quicker than a reshape and a copy.
-        observation = self._rows.flatten() if len(task.shape) == 1 else self._rows.reshape(task.shape).copy()
-        return observation, reward, ended, False, info
+        return self._rows.reshape(task.shape).copy(), reward, ended, False, info
 
     def action_masks(self) -> np.ndarray:
         """True for the actions worth taking: all on a miss, and the one that names the holder on a hit."""
