@@ -2,7 +2,7 @@
 
     python -m benchmarks.reference OUT
 
-It takes about 40 minutes on two cores, and goes on where an earlier call with this OUT stopped.
+It takes about 50 minutes on two cores, and goes on where an earlier call with this OUT stopped.
 """
 
 import shutil
@@ -19,7 +19,9 @@ from wk_programs.plotting import COLOURS, save_figure, style
 
 COMMANDS = {
     "ppo": "--method ppo",
+    "maskable-ppo": "--method maskable-ppo",
     "dqn": "--method dqn",
+    "a2c": "--method a2c",
     "ppo-ratio": "--method ppo --reward ratio",
     "scoring-ppo-ratio": "--method scoring-ppo --reward ratio",
     "branching-ratio": "--method branching --reward ratio",

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 import baselines
+from eval.benchmark import store
 from eval.comparison.optima import Optimum
 from eval.comparison.store import RowStore
 from eval.experiments.command import _FORMAT as EXPERIMENTS_FORMAT
@@ -123,3 +124,10 @@ def test_weights_of_version_3_keep_their_counts():
 def test_experiments():
     with EXPERIMENTS_FORMAT.read_json(V1 / "experiments.json") as content:
         assert content["tables"]["Theorem 1.1: hardness"]["rows"][0] == ["4", "20", "32", "37", "16"]
+
+
+def test_rents_and_a_benchmarks_results_open(monkeypatch):
+    stored = DATA / "v4" / "rents.npz"
+    assert 10.26 <= baselines.best_online_cost("urn:length=14,strength=1", "1@3,1@1", certificate=stored).lower <= 10.68
+    monkeypatch.setattr(store, "REFERENCE_FOLDER", DATA / "v4" / "benchmark")
+    assert [round(record.cost) for record in store.reference_records()] == [432, 428, 440, 448, 438]
