@@ -38,6 +38,7 @@ nav:
   - Benchmark an RL algorithm:
       - solved.md
       - benchmark.md
+      - environment.md
       - agents.md
   - Study a cache:
       - tutorial.md
@@ -48,13 +49,20 @@ nav:
       - worst-case.md
       - paper.md
   - Reference:
-      - environment.md
-      - observations.md
-      - training.md
       - baselines.md
+      - training.md
+      - observations.md
+      - integration.md
+      - workloads.md
       - traces.md
+      - untidy-files.md
       - side-information.md
+      - outputs.md
       - results.md
+      - speed.md
+      - experiments.md
+      - proofs.md
+      - solvers.md
       - extending.md
       - architecture.md
       - api.md

@@ -7,7 +7,7 @@ import pytest
 
 import eval.cli
 import train.cli
-from wk_env.observation.groups import BUILT_IN, BY_NAME_ONLY, reuse_by
+from wk_env.observation.groups import BUILT_IN, BY_NAME_ONLY
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -51,7 +51,7 @@ def test_the_benchmarks_example_gives_a_table(program, tmp_path, monkeypatch):
 
 
 def test_the_example_policy_works_from_the_command_line(subprogram, tmp_path):
-    (tmp_path / "mine.py").write_text(EXAMPLES["evaluation-0"])
+    (tmp_path / "mine.py").write_text(EXAMPLES["agents-1"])
     result = subprogram("wk-eval", "run", "--suite", "quick", "--policy", "mine.py:LeastFrequent", "--out", "out")
     assert result.returncode == 0, result.stderr
     assert (tmp_path / "out" / "results.csv").read_text().count(",mine.py:LeastFrequent,0,") == 8
@@ -68,12 +68,13 @@ def test_links_and_named_tests_exist(page):
 
 
 def test_the_table_of_columns_is_the_codes():
+    variants = r"_bit_[1-9]|frequency_(8|32|128|1024)k|gain_(128|1024)k|^tenant_depth_"  # A list below it has these.
     rows = re.findall(
         r"^\| (?:`(\w+)` )?\| `(\w+)` \| (.*) \|$", (ROOT / "docs/observations.md").read_text("utf-8"), re.M
     )
     assert rows == [
         ("" if index else group.name, *column)
-        for group in (*BUILT_IN, *reuse_by.groups_for("pc"), *BY_NAME_ONLY)
+        for group in (*BUILT_IN, *BY_NAME_ONLY)
         for index, column in enumerate(group.columns.items())
-        if not re.search("_bit_[1-9]", column[0])
+        if not re.search(variants, column[0])
     ]

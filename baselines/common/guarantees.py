@@ -1,4 +1,4 @@
-"""Proven competitive ratios. A policy gives its own in a method `ratio_bound`. docs/baselines.md has the proofs."""
+"""Proven competitive ratios. A policy gives its own in a method `ratio_bound`. docs/proofs.md has the proofs."""
 
 import math
 from fractions import Fraction

@@ -4,7 +4,7 @@ Stage I cuts the mass of each class on each point into *stays*, which are the pa
 point's visits with the cheapest of them. The roundings differ only in the `Levels` at which stays begin and end.
 
 Guarantee, for any c > 1: if each stretch of time with mass above 1/(cℓ) lies within a stay, the cost is at most
-c / (c - 1) times the fractional solution's. This is ours, and docs/paper.md has the proof, which is unrefereed.
+c / (c - 1) times the fractional solution's. This is ours, and docs/proofs.md has the proof, which is unrefereed.
 
 - Our stays are just those stretches, so class j needs at most cℓk_j servers.
 - With ε' = min(ε, 1/2), the paper's stays contain those of c = 2 + ε'/2, so they cost at most (4 + ε') / (2 + ε') times

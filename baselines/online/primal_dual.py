@@ -1,7 +1,7 @@
 """The paper's online policy (Theorem 1.4): the fractional solution, rounded class by class.
 
 Guarantee: with 2ℓk_j servers in class j, the expected cost is at most c (OPT + D), where c < 16ℓ and D is the total
-weight of those servers. The paper states c = O(ℓ² log ℓ), and docs/paper.md has the sharper step.
+weight of those servers. The paper states c = O(ℓ² log ℓ), and docs/proofs.md has the sharper step.
 
 Each class follows one of its caches, drawn at the start. Real servers follow it lazily: they move only on a miss, which
 can only cost less.

@@ -1,6 +1,6 @@
 """Online rounding of one class's fractional solution, a step that the paper only cites (Section 5.2).
 
-Guarantee: the expected cost is at most 4 times the fractional cost. docs/paper.md has the proof.
+Guarantee: the expected cost is at most 4 times the fractional cost. docs/proofs.md has the proof.
 
 A class of K servers keeps M = K + 1 equally likely caches of K places each. A place with mass y may be evicted until
 it is absent from min(M, floor(2M(1 - y))) of them; what is left of that allowance is its *slack*. Places are evicted

@@ -1,6 +1,6 @@
 """The paper's conjecture, that the integrality gap is constant or even 1 with ℓ times the servers, and how it fails.
 
-The instances are those of the workload `GapAugmented`. docs/paper.md proves the formulas.
+The instances are those of the workload `GapAugmented`. docs/proofs.md proves the formulas.
 """
 
 import itertools

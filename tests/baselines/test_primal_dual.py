@@ -80,7 +80,7 @@ def test_potential_inequality_at_every_step(instance, rival):
 
 @given(instances(max_points=30, max_length=60))
 def test_the_repaired_rates_hold_class_by_class(instance):
-    """See docs/paper.md. Each class's part of Φ, against the most harmful place for the optimum's servers."""
+    """See docs/proofs.md. Each class's part of Φ, against the most harmful place for the optimum's servers."""
     probe = Probe(instance)
     base = instance.fleet
     delta = 1 / (2 * base.num_classes)

@@ -132,7 +132,7 @@ class GapAugmented(Workload):
     is 265, and the optimum with twice the servers is 272.
 
     Each further class adds a level of sets that are C times as large, each of which goes `cycles` times over its
-    subsets. Each class is `weight` times as heavy as the next. docs/paper.md shows that the gap tends to ℓ.
+    subsets. Each class is `weight` times as heavy as the next. docs/proofs.md shows that the gap tends to ℓ.
     """
 
     points: int = 8
