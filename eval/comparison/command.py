@@ -55,7 +55,8 @@ def _complete_rows(plan: Plan, store: RowStore, options: Options) -> Results:
     results = Results(plan, outcomes, failures={})
     # A regret needs its bound, so those come first.
     needed = [job for job in plan.bounds if job.is_solved and job.key not in outcomes]
-    _compute_rows(needed, results, store, replace(options, processes=min(options.processes, max(len(needed), 1))))
+    processes = min(options.processes, max(len(needed), 1))
+    _compute_rows(needed, results, store, replace(options, processes=processes))
     _compute_rows(list(_missing_jobs(jobs, results)), results, store, options)
     changed = [key for key in earlier if key in outcomes and outcomes[key].values != earlier[key].values]
     for name, count in Counter(jobs[key].subject for key in changed).items():

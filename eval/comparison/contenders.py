@@ -4,6 +4,7 @@ import contextlib
 import functools
 import re
 import uuid
+from collections import Counter
 from collections.abc import Iterator, Sequence, Set
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -88,18 +89,7 @@ def find_contenders(
     A built-in policy that reads context comes with "baselines" only if its columns are among `columns`. If every
     instance `is_solved`, the informed policy comes too.
     """
-    entries = list(dict.fromkeys(_parse(argument) for argument in arguments if argument != _ALL_BUILT_IN))
-    taken = {*map(resolve, skipped), *(entry.resolved for entry in entries)}
-    for name in baselines.POLICIES if _ALL_BUILT_IN in arguments else ():
-        # A policy with two names runs once, under the name without a version.
-        has_shorter_name = any(resolve(each) == name != each for each in baselines.POLICIES)
-        if resolve(name) not in taken and not has_shorter_name:
-            entries.append(_Entry(name, resolve(name), optional=True))
-    if is_solved and INFORMED not in taken:
-        entries.append(_Entry(INFORMED, INFORMED, optional=True))
-    names = [entry.name for entry in entries]
-    if repeated := [name for name in names if names.count(name) > 1]:
-        raise InputError(f"Two policies are called {repeated[0]!r}. Give one of them another label.")
+    entries = _entries(arguments, skipped, is_solved=is_solved)
     command_id = uuid.uuid4().hex
     _begin_command(command_id)
     feature_files = tuple(with_absolute_path(part.strip()) for listed in features for part in listed.split(","))
@@ -117,6 +107,23 @@ def find_contenders(
     if not contenders:
         raise InputError("--skip leaves no policy to run.")
     return contenders
+
+
+def _entries(arguments: Sequence[str], skipped: Sequence[str], *, is_solved: bool) -> list[_Entry]:
+    entries = list(dict.fromkeys(_parse(argument) for argument in arguments if argument != _ALL_BUILT_IN))
+    taken = {entry.resolved for entry in entries} | set(map(resolve, skipped))
+    if _ALL_BUILT_IN in arguments:
+        # A policy with two names runs once, under the name without a version.
+        second_names = {resolve(name) for name in baselines.POLICIES if resolve(name) != name}
+        for name in baselines.POLICIES:
+            if resolve(name) not in taken and name not in second_names:
+                entries.append(_Entry(name, resolve(name), optional=True))
+    if is_solved and INFORMED not in taken:
+        entries.append(_Entry(INFORMED, INFORMED, optional=True))
+    for name, count in Counter(entry.name for entry in entries).items():
+        if count > 1:
+            raise InputError(f"Two policies are called {name!r}. Give one of them another label.")
+    return entries
 
 
 def _parse(argument: str) -> _Entry:

@@ -40,10 +40,15 @@ def bound_boards(results: Results, setting: Setting) -> list[BoundBoard]:
         bound = job.read(results.outcomes[job.key])
         own = replace(setting, cases=cases)
         expectations = [_expectation(results, own, bound, standing) for standing in leaderboard(results, [own])]
-        expectations.sort(key=lambda each: np.inf if each.over_bound is None else each.over_bound)
+        expectations.sort(key=_rank)
         if expectations:
             boards.append(BoundBoard(job, bound, own, expectations))
     return boards
+
+
+def _rank(expectation: Expectation) -> float:
+    """A policy that is shown the future comes last."""
+    return np.inf if expectation.over_bound is None else expectation.over_bound
 
 
 def _expectation(results: Results, setting: Setting, bound: OnlineBound, standing: Standing) -> Expectation:

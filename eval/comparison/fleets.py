@@ -62,7 +62,8 @@ def scaled(fleet: Fleet, servers: int) -> Fleet:
     while sum(counts) < servers:
         counts[max(reversed(classes), key=shortfall)] += 1  # A tie goes to the lighter class.
     while sum(counts) > servers:
-        counts[min((j for j in classes if counts[j] > 1), key=shortfall)] -= 1
+        can_shrink = [j for j in classes if counts[j] > 1]
+        counts[min(can_shrink, key=shortfall)] -= 1
     return Fleet(fleet.weights, counts)
 
 

@@ -1,8 +1,10 @@
 """Which rows a comparison has."""
 
+import itertools
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import baselines
 from eval.comparison.amounts import Amount
@@ -52,6 +54,10 @@ class Setting:
         return any(case.warmup for case in self.cases)
 
 
+def cases_of(settings: Iterable[Setting]) -> list[Case]:
+    return [case for setting in settings for case in setting.cases]
+
+
 @dataclass(frozen=True)
 class Plan:
     sources: list[Source]
@@ -71,7 +77,7 @@ class Plan:
 
     @property
     def cases(self) -> list[Case]:
-        return [case for setting in self.settings for case in setting.cases]
+        return cases_of(self.settings)
 
     @property
     def fleet_settings(self) -> list[Setting]:
@@ -132,17 +138,14 @@ def make_plan(
     choice_by_instances: dict[tuple[Instance, ...], FleetChoice] = {}
     for choice in choices:
         choice_by_instances.setdefault(tuple(map(choice.apply, sources)), choice)
-    base_fleets = [instance.fleet for instances in choice_by_instances for instance in instances]
-    augmentation_by_fleets: dict[tuple[Fleet, ...], str] = {}
-    for text in (part.strip() for listed in augmentations for part in listed.split(",")):
-        augmentation_by_fleets.setdefault(tuple(fleet.augment(text) for fleet in base_fleets), text)
+    distinct_augmentations = _distinct_augmentations(augmentations, choice_by_instances)
 
     columns = set.intersection(*(set(source.instance.context) for source in sources))
     if predictors:
         columns.add(PREDICTION)
     is_solved = online_bound is not False and all(isinstance(source.workload, Solved) for source in sources)
     contenders = find_contenders(policies, skipped, columns, features, is_solved=is_solved)
-    num_cases = len(sources) * len(choice_by_instances) * len(augmentation_by_fleets) * max(1, len(predictors))
+    num_cases = len(sources) * len(choice_by_instances) * len(distinct_augmentations) * max(1, len(predictors))
     num_rows = num_cases * sum(_most_runs(each, predictors, num_seeds) for each in contenders)
     _check_rows(num_rows)
     if num_rows > _MANY_ROWS:
@@ -154,15 +157,26 @@ def make_plan(
         planners = []
         all_seeds = independent_seeds(bare_instances, seeds)
         for source, instance, bare, own_seeds in zip(sources, instances, bare_instances, all_seeds, strict=True):
-            charted = set(map(instance.fleet.augment, augmentation_by_fleets.values())) if choice.weight else set()
+            charted = set(map(instance.fleet.augment, distinct_augmentations)) if choice.weight else set()
             requests = _warmup_of(instance, warmup)
             planner = _CasePlanner(source, instance, bare, own_seeds, seeds[0], requests, effort, charted, online_bound)
             planners.append(planner)
-        for augmentation in augmentation_by_fleets.values():
+        for augmentation in distinct_augmentations:
             for predictor in predictors or (None,):
                 cases = [planner.case(contenders, augmentation, predictor) for planner in planners]
                 settings.append(Setting(choice, augmentation, predictor, cases))
     return Plan(sources, contenders, _find_reference(contenders, reference), settings, seeds, warmup)
+
+
+def _distinct_augmentations(lists: Sequence[str], instances_by_choice: Iterable[Sequence[Instance]]) -> list[str]:
+    """The first of the values of --augmentation that give the same fleets."""
+    base_fleets = [instance.fleet for instance in itertools.chain(*instances_by_choice)]
+    augmentation_by_fleets: dict[tuple[Fleet, ...], str] = {}
+    for text in ",".join(lists).split(","):
+        augmentation = text.strip()
+        fleets = tuple(fleet.augment(augmentation) for fleet in base_fleets)
+        augmentation_by_fleets.setdefault(fleets, augmentation)
+    return list(augmentation_by_fleets.values())
 
 
 @dataclass(frozen=True)
@@ -200,19 +214,9 @@ class _CasePlanner:
             predictor = None
         is_random = not contender.deterministic or (predictor is not None and predictor.is_random)
         instance = self.bare if contender.context_columns == () and needs is None else self.instance
-        return [
-            PolicyJob(
-                instance=instance,
-                fleet=fleet,
-                warmup=self.warmup,
-                contender=member,
-                predictor=predictor,
-                seed=seed,
-                needs=needs,
-            )
-            for member in contender.members
-            for seed in (self.own_seeds if is_random else [self.first_seed])
-        ]
+        seeds = self.own_seeds if is_random else [self.first_seed]
+        job = partial(PolicyJob, instance=instance, fleet=fleet, warmup=self.warmup, predictor=predictor, needs=needs)
+        return [job(contender=member, seed=seed) for member, seed in itertools.product(contender.members, seeds)]
 
     def _bound(self, fleet: Fleet) -> BoundJob | None:
         workload = self.source.workload
@@ -279,7 +283,8 @@ def _check_boundable(sources: list[Source], warmup: Amount) -> None:
 
 
 def _warmup_of(instance: Instance, warmup: Amount) -> int:
-    if (requests := warmup.of(len(instance))) >= len(instance):
+    requests = warmup.of(len(instance))
+    if requests >= len(instance):
         raise InputError(f"--warmup {warmup} leaves nothing of the {len(instance):,} requests of {instance.name}.")
     return requests
 

@@ -44,8 +44,9 @@ class Waiting:
 
     def tick(self, seconds: float) -> None:
         with self._lock:
-            if (job := next(iter(self._unfinished.values()), None)) is None:
+            if not self._unfinished:
                 return
+            job = next(iter(self._unfinished.values()))
             self._bar.update(self._task, description=f"Evaluating {job.subject[-30:]}{self._bracket}")
             self._seconds[job.subject] += seconds
             waited = self._seconds[job.subject]

@@ -9,7 +9,7 @@ from eval.comparison.contenders import Contender
 from eval.comparison.jobs import BoundJob, Job, OptimumJob, Outcome, PolicyJob
 from eval.comparison.online_bounds import OnlineBound
 from eval.comparison.optima import Frontier, Optimum, Rounding
-from eval.comparison.plan import Case, Plan, Setting
+from eval.comparison.plan import Case, Plan, Setting, cases_of
 from wk_programs.parallel import Failure
 
 
@@ -21,6 +21,17 @@ class Results:
 
     def optimum(self, job: OptimumJob) -> Optimum:
         return Optimum(**self.outcomes[job.key].values["optimum"])
+
+    def brackets(self, settings: Sequence[Setting], *, of_used_fleet: bool = False) -> tuple[np.ndarray, np.ndarray]:
+        """The lower and the upper bounds on the optima, each of the shape (instances, settings)."""
+        lower = np.empty((len(settings[0].cases), len(settings)))
+        upper = np.empty_like(lower)
+        for column, setting in enumerate(settings):
+            for row, case in enumerate(setting.cases):
+                optimum = self.optimum(case.used_optimum if of_used_fleet else case.optimum)
+                lower[row, column] = optimum.lower
+                upper[row, column] = optimum.upper
+        return lower, upper
 
     def online_bounds(self) -> dict[BoundJob, OnlineBound]:
         """Those that were found."""
@@ -50,7 +61,7 @@ class Results:
         return [self.outcomes[job.key] for job in case.runs[contender] if job.key in self.outcomes]
 
     def failed(self, settings: Sequence[Setting], contender: Contender) -> list[tuple[PolicyJob, Failure]]:
-        jobs = (job for setting in settings for case in setting.cases for job in case.runs[contender])
+        jobs = (job for case in cases_of(settings) for job in case.runs[contender])
         return [(job, self.failures[job.key]) for job in jobs if job.key in self.failures]
 
     def complete(self, settings: Sequence[Setting]) -> list[Contender]:

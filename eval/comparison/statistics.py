@@ -8,8 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from eval.comparison.contenders import Contender
-from eval.comparison.jobs import OptimumJob
-from eval.comparison.plan import Case, Setting
+from eval.comparison.plan import Setting, cases_of
 from eval.comparison.results import Results
 from wk_env.problem.checker import competitive_ratio
 
@@ -63,11 +62,11 @@ class Standing:
 
     @property
     def total_ratio(self) -> Span:
-        return Span(*(competitive_ratio(self.costs.sum(), each.sum()) for each in (self.upper, self.lower)))
+        return self._ratio_of_totals(self.lower, self.upper)
 
     @property
     def used_fleet_ratio(self) -> Span:
-        return Span(*(competitive_ratio(self.costs.sum(), each.sum()) for each in (self.used_upper, self.used_lower)))
+        return self._ratio_of_totals(self.used_lower, self.used_upper)
 
     @property
     def is_pooled(self) -> bool:
@@ -115,24 +114,25 @@ class Standing:
         return ratios(self.seed_costs, self.lower[..., None])
 
     def _summarised(self, summary: Callable[[np.ndarray], float]) -> Span:
-        return Span(*(float(summary(ratios(self.costs, each))) for each in (self.upper, self.lower)))
+        low = summary(ratios(self.costs, self.upper))
+        high = summary(ratios(self.costs, self.lower))
+        return Span(float(low), float(high))
+
+    def _ratio_of_totals(self, lower: np.ndarray, upper: np.ndarray) -> Span:
+        cost = self.costs.sum()
+        return Span(competitive_ratio(cost, upper.sum()), competitive_ratio(cost, lower.sum()))
 
 
 def leaderboard(results: Results, settings: Sequence[Setting]) -> list[Standing]:
     """The policies that finished all these settings, best first."""
-    cases = list(zip(*(setting.cases for setting in settings), strict=True))
-
-    def bounds(job_of: Callable[[Case], OptimumJob], end: str) -> np.ndarray:
-        return np.array([[getattr(results.optimum(job_of(case)), end) for case in row] for row in cases])
-
-    brackets = {end: bounds(lambda case: case.optimum, end) for end in ("lower", "upper")}
-    brackets |= {f"used_{end}": bounds(lambda case: case.used_optimum, end) for end in ("lower", "upper")}
-    all_cases = [case for row in cases for case in row]
+    lower, upper = results.brackets(settings)
+    used_lower, used_upper = results.brackets(settings, of_used_fleet=True)
+    cases = cases_of(settings)
     standings = []
     for contender in results.complete(settings):
         costs, training_costs = samples(results, settings, contender, "cost")
-        proven = results.proven_ratio(all_cases, contender)
-        standings.append(Standing(contender, costs, **brackets, proven_ratio=proven, training_costs=training_costs))
+        proven = results.proven_ratio(cases, contender)
+        standings.append(Standing(contender, costs, lower, upper, used_lower, used_upper, proven, training_costs))
     return sorted(standings, key=lambda each: each.score.high)
 
 

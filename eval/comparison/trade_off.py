@@ -74,15 +74,16 @@ def trade_off(results: Results, settings: Sequence[Setting], instances: slice = 
     for index, (setting, cases) in enumerate(zip(settings, cases_by_weight, strict=True)):
         for contender in results.complete([setting]):
             points = policies.setdefault(contender, [Traffic(np.nan, np.nan)] * len(settings))
-            points[index] = _traffic([results.moves(case.runs[contender]) for case in cases])
-            if any(results.moves(case.runs[contender])[0] < case.fleet.counts[0] for case in cases):
+            moves = [results.moves(case.runs[contender]) for case in cases]
+            points[index] = _traffic(moves)
+            if any(by_class[0] < case.fleet.counts[0] for by_class, case in zip(moves, cases, strict=True)):
                 unfilled.setdefault(contender, []).append(index)
     frontiers = [results.frontier(case) for case in cases_by_weight[0]]
     without_writes = [each.fewest_misses_without_writes for each in frontiers]
     return TradeOff(
         policies=policies,
         unfilled=unfilled,
-        offline=[_traffic([results.moves([case.used_optimum]) for case in cases]) for cases in cases_by_weight],
+        offline=[_offline_traffic(results, cases) for cases in cases_by_weight],
         bounds=[_bound(results, cases) for cases in cases_by_weight],
         floor=Bound(0, sum(each.fewest_misses for each in frontiers)),
         without_writes=None if None in without_writes else sum(filter(None, without_writes)),
@@ -92,6 +93,10 @@ def trade_off(results: Results, settings: Sequence[Setting], instances: slice = 
 def _traffic(moves_by_instance: list[np.ndarray]) -> Traffic:
     heavy_moves, light_moves = np.sum(moves_by_instance, axis=0).tolist()
     return Traffic(heavy_moves, heavy_moves + light_moves)
+
+
+def _offline_traffic(results: Results, cases: list[Case]) -> Traffic:
+    return _traffic([results.moves([case.used_optimum]) for case in cases])
 
 
 def _bound(results: Results, cases: list[Case]) -> Bound:

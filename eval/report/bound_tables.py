@@ -44,11 +44,13 @@ def sweep_tables(boards: Sequence[BoundBoard]) -> list[Table]:
     sweeps: dict[tuple[str, str], list[BoundBoard]] = {}
     for board in boards:
         sweeps.setdefault((board.job.name, board.setting.augmentation), []).append(board)
-    return [_sweep_table(sweep) if len(sweep) > 1 else bound_table(sweep[0]) for sweep in sweeps.values()]
+    return list(map(_sweep_table, sweeps.values()))
 
 
 def _sweep_table(boards: list[BoundBoard]) -> Table:
     first = boards[0]
+    if len(boards) == 1:
+        return bound_table(first)
     settings = [board.setting for board in boards]
     varied, names = differences(settings)
     cells: dict[str, list[str]] = {}

@@ -1,12 +1,12 @@
 """What the line charts of a comparison show. Those of a sweep cover all its instances, or the chosen ones."""
 
 from collections.abc import Callable, Sequence
+from itertools import chain
 
 import numpy as np
 
 from eval.comparison.contenders import Contender
-from eval.comparison.jobs import OptimumJob
-from eval.comparison.plan import Case, Plan
+from eval.comparison.plan import Case, Plan, cases_of
 from eval.comparison.results import Results
 from eval.comparison.statistics import Standing, geometric_mean, ratios
 from eval.comparison.sweeps import Sweep
@@ -18,14 +18,17 @@ from eval.report.wording import score_name, swept_fleet
 
 
 def cost_chart(results: Results, sweep: Sweep, boards: Boards, instances: slice) -> Chart:
-    def total(job_of: Callable[[Case], OptimumJob]) -> Band:
-        lower, upper = _brackets(results, sweep, instances, job_of)
-        return Band(lower.sum(axis=1), upper.sum(axis=1))
+    def total(*, of_used_fleet: bool) -> Band:
+        lower, upper = results.brackets(sweep.settings, of_used_fleet=of_used_fleet)
+        return Band(lower[instances].sum(axis=0), upper[instances].sum(axis=0))
 
-    bands = {_band_name(results.plan, "base"): total(lambda case: case.optimum)}
+    def cost(standing: Standing) -> float:
+        return standing.costs[instances].sum()
+
+    bands = {_band_name(results.plan, "base"): total(of_used_fleet=False)}
     if sweep.settings[0].augmentation != "1":
-        bands[_band_name(results.plan, "used")] = total(lambda case: case.used_optimum)
-    lines = _lines([boards[setting] for setting in sweep.settings], lambda each: each.costs[instances].sum())
+        bands[_band_name(results.plan, "used")] = total(of_used_fleet=True)
+    lines = _lines([boards[setting] for setting in sweep.settings], cost)
     y_label = "total cost" if _count(sweep, instances) > 1 else "cost"
     return Chart(sweep.x, lines, bands, sweep.x_label, y_label, sweep.ticks)
 
@@ -34,8 +37,8 @@ def ratio_chart(results: Results, sweep: Sweep, boards: Boards, instances: slice
     def ratio(standing: Standing) -> float:
         return geometric_mean(ratios(standing.costs, standing.lower)[instances])
 
-    lower, upper = _brackets(results, sweep, instances, lambda case: case.optimum)
-    tops = np.array([geometric_mean(row) for row in ratios(upper, lower)])
+    lower, upper = results.brackets(sweep.settings)
+    tops = np.array([geometric_mean(gaps) for gaps in ratios(upper, lower)[instances].T])
     bands = {_band_name(results.plan, "base"): Band(np.ones(len(tops)), tops)}
     lines = _lines([boards[setting] for setting in sweep.settings], ratio)
     y_label = "geometric mean ratio" if _count(sweep, instances) > 1 else "ratio"
@@ -54,11 +57,12 @@ def trade_off_chart(results: Results, sweep: Sweep, boards: Boards, instances: s
 
 def ratio_against_augmentation(plan: Plan, overall: dict[str, list[Standing]]) -> Chart:
     def servers(augmentation: str) -> int:
-        return sum(case.fleet.num_servers for each in plan.with_augmentation(augmentation) for case in each.cases)
+        return sum(case.fleet.num_servers for case in cases_of(plan.with_augmentation(augmentation)))
 
     order = sorted(overall, key=servers)
-    example = next(standing for board in overall.values() for standing in board)
-    lines = _lines([overall[each] for each in order], lambda each: each.score.high)
+    boards = [overall[augmentation] for augmentation in order]
+    example = next(chain(*overall.values()))
+    lines = _lines(boards, lambda each: each.score.high)
     bands = {_band_name(plan, "base"): Band(np.ones(len(order)), np.ones(len(order)))}
     return Chart(np.arange(len(order)), lines, bands, "augmentation", score_name(example), order)
 
@@ -82,16 +86,6 @@ def _band_name(plan: Plan, fleet: str) -> str:
 
 def _count(sweep: Sweep, instances: slice) -> int:
     return len(sweep.settings[0].cases[instances])
-
-
-def _brackets(
-    results: Results, sweep: Sweep, instances: slice, job_of: Callable[[Case], OptimumJob]
-) -> tuple[np.ndarray, np.ndarray]:
-    """The lower and the upper bounds, each of the shape (settings, instances)."""
-    optima = [[results.optimum(job_of(case)) for case in setting.cases[instances]] for setting in sweep.settings]
-    lower = np.array([[optimum.lower for optimum in row] for row in optima])
-    upper = np.array([[optimum.upper for optimum in row] for row in optima])
-    return lower, upper
 
 
 def _lines(boards: Sequence[list[Standing]], value_of: Callable[[Standing], float]) -> dict[Contender, np.ndarray]:

@@ -53,8 +53,8 @@ def publish(results: Results, out: Path, command: str, *, figures: bool = True, 
     write_text(out / "table.tex", latex_file(table.latex() for table in tables))
     for table in [*report.main_tables, *report.over_bounds]:
         report.flagged_table(table).print()
-    notes = filter(None, [name_key(results.plan), *report.notes])
-    say("\n".join(["", *(f"Note: {note}" for note in notes), report.headline]))
+    notes = [f"Note: {note}" for note in (name_key(results.plan), *report.notes) if note]
+    say("\n".join(["", *notes, report.headline]))
     for path in (out / "figures").glob("*.pdf"):
         if _OUR_FIGURES.fullmatch(path.stem):  # An earlier run's figure would pass for one of these results.
             path.unlink()
@@ -74,17 +74,16 @@ class _Report:
         self.augmentation = max(reversed(plan.augmentations), key=lambda each: len(self.overall[each]))
         self.leaders = self.overall[self.augmentation]
         self.warning = future_warning(plan)
-        self.headline = (
-            f"{headline(plan, plan.with_augmentation(self.augmentation), self.leaders)} {self.warning}".strip()
-        )
+        summary = headline(plan, plan.with_augmentation(self.augmentation), self.leaders)
+        self.headline = f"{summary} {self.warning}".strip()
         self.notes = list(map(printable, notes_of(results)))
 
         self.offline = offline_tables.totals_table(results)
-        self.summaries = [
-            leaderboards.settings_table(plan, settings, self.boards, board)
-            for augmentation, board in self.overall.items()
-            if len(settings := plan.with_augmentation(augmentation)) > 1
-        ]
+        self.summaries: list[Table] = []
+        for augmentation, board in self.overall.items():
+            settings = plan.with_augmentation(augmentation)
+            if len(settings) > 1:
+                self.summaries.append(leaderboards.settings_table(plan, settings, self.boards, board))
         self.trade_offs: list[Table] = []
         self.traffic: list[Table] = []
         for sweep in filter(has_trade_off, find_sweeps(plan, "weight")):

@@ -52,7 +52,8 @@ def ratio_dots(board: list[Standing], reference: Contender | None) -> Figure:
     axes.axvline(1, color="black", linewidth=0.8, linestyle=":")
     axes.set(xlim=limits, ylim=(len(shown) - 0.4, -0.6), xlabel=f"{score_name(board[0])} (lower is better)")
     _label_rows(axes, shown)
-    if others := [each for each in board if each not in shown]:
+    others = [each for each in board if each not in shown]
+    if others:
         ends = dict.fromkeys(span_top(*each.score) for each in (others[0], others[-1]))
         axes.set_title(f"The tables have {len(others)} more, at {' to '.join(ends)}", loc="right", size=8, color="0.35")
     return figure
@@ -60,10 +61,13 @@ def ratio_dots(board: list[Standing], reference: Contender | None) -> Figure:
 
 def _ratio_limits(standings: list[Standing]) -> Span:
     """The intervals and the optimum's line are in view, as far as they do not squeeze the policies together."""
-    scores = np.array([end for each in standings for end in each.score if np.isfinite(end)] or [1.0])
+    ends = np.ravel([each.score for each in standings])
+    scores = ends[np.isfinite(ends)]
+    if not scores.size:
+        scores = np.ones(1)
     slack = max(2 * np.ptp(scores), 0.3 * scores.min())
     widest = Span(scores.min() - slack, scores.max() + slack)
-    intervals = [end for each in standings for end in each.interval or ()]
+    intervals = np.ravel([each.interval for each in standings if each.interval])
     optimum = [1] if widest.low <= 1 <= widest.high else []
     in_view = np.clip([*scores, *intervals, *optimum], *widest)
     margin = 0.06 * max(np.ptp(in_view), 0.1)
@@ -89,7 +93,8 @@ def cost_by_class(results: Results, setting: Setting, board: list[Standing]) -> 
     weights = sorted({weight for case in setting.cases for weight in case.fleet.weights}, reverse=True)
     totals = np.zeros((len(shown) + 1, len(weights)))
     for case in setting.cases:
-        moves = [*(results.moves(case.runs[contender]) for contender in shown), results.moves([case.optimum])]
+        moves = [results.moves(case.runs[contender]) for contender in shown]
+        moves.append(results.moves([case.optimum]))
         columns = [weights.index(weight) for weight in case.fleet.weights]
         totals[:, columns] += np.array(moves) * case.fleet.weights
     figure = Figure((WIDTH, 1.2 + _ROW_INCHES * len(totals)))
@@ -99,7 +104,8 @@ def cost_by_class(results: Results, setting: Setting, board: list[Standing]) -> 
         left = totals[:, :column].sum(axis=1)
         colour = COLOURS[column % len(COLOURS)]
         axes.barh(rows, totals[:, column], 0.72, left=left, color=colour, label=f"weight {exactly(weight)}")
-    axes.set_yticks(rows, [*(short_name(contender.name) for contender in shown), _OFFLINE])
+    names = [short_name(contender.name) for contender in shown]
+    axes.set_yticks(rows, [*names, _OFFLINE])
     axes.set(xlabel="total cost", ylim=(rows[-1] + 0.6, -0.6))
     axes.locator_params("x", nbins=4)
     axes.xaxis.set_major_formatter("{x:,.10g}")
@@ -131,7 +137,7 @@ def timelines(results: Results, case: Case, board: list[Standing]) -> Figure:
 
 def _draw_timeline(axes: Axes, panel: _Timeline, start: int, end: int) -> None:
     points = panel.outcome.arrays["timeline"]
-    image = np.array([[point_colour(point) for point in row] for row in points.tolist()], np.uint8)
+    image = np.array([list(map(point_colour, row)) for row in points.tolist()], np.uint8)
     axes.imshow(image, aspect="auto", interpolation="nearest", extent=(start, end, len(points), 0))
     row_weights = panel.fleet.server_weights[panel.outcome.arrays["shown_servers"]]
     _, first_rows, row_counts = np.unique(-row_weights, return_index=True, return_counts=True)

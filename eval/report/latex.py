@@ -8,6 +8,7 @@ import functools
 import math
 import re
 from collections.abc import Iterable, Iterator, Sequence
+from itertools import chain
 from typing import NamedTuple
 
 # Lengths are in points, for \footnotesize in a 10 pt article.
@@ -38,21 +39,27 @@ _ESCAPES = {
     "≤": r"$\le$",
     "≥": r"$\ge$",
 }
+_ESCAPE_TABLE = str.maketrans(_ESCAPES)
+_ACCENTED = "àáâäçèéêëíîïñóôöøùúûüßÄÅÉÖØÜå×"
+_NOT_IN_FONTS = re.compile(rf"[^\x00-\x7f{_ACCENTED}{re.escape(''.join(_ESCAPES))}]")
 
 
 class _Column(NamedTuple):
     heading: list[str]  # its lines
     cells: list[list[str]]  # the lines of each
-    is_text: bool
+    alignment: str  # "l" for text, and "r" for numbers
 
     @property
     def width(self) -> float:
-        return max(_width(line) for lines in (self.heading, *self.cells) for line in lines)
+        return max(map(_width, chain(self.heading, *self.cells)))
 
 
 def latex_file(tables: Iterable[str]) -> str:
-    floats = [each for table in tables for each in re.split(r"(?m)^(?=\\begin\{table\})", table) if each]
-    pages = ["\n".join(floats[i : i + _MAX_PENDING_FLOATS]) for i in range(0, len(floats), _MAX_PENDING_FLOATS)]
+    floats: list[str] = []
+    for table in tables:
+        floats += filter(None, re.split(r"(?m)^(?=\\begin\{table\})", table))
+    starts = range(0, len(floats), _MAX_PENDING_FLOATS)
+    pages = ["\n".join(floats[start : start + _MAX_PENDING_FLOATS]) for start in starts]
     return "% Needs \\usepackage{booktabs}\n" + "\\clearpage\n".join(pages)
 
 
@@ -60,10 +67,15 @@ def latex_table(title: str, header: Sequence[str], rows: Sequence[Sequence[str]]
     columns = []
     for index, heading in enumerate(header):
         cells = [_wrap(row[index], _MAX_COLUMN_WIDTH) for row in rows]
-        needed = max(map(_width, [*heading.split(), *(line for lines in cells for line in lines), ""]))
-        columns.append(_Column(_wrap(heading, min(needed, _MAX_COLUMN_WIDTH)), cells, index < text_columns))
-    parts = [(block, part) for block in _side_by_side(columns) for part in _page_by_page(block)]
-    return "".join(_float(title + " (continued)" * (i > 0), *part) for i, part in enumerate(parts))
+        needed = max(map(_width, chain(heading.split(), *cells)), default=0.0)
+        alignment = "l" if index < text_columns else "r"
+        columns.append(_Column(_wrap(heading, min(needed, _MAX_COLUMN_WIDTH)), cells, alignment))
+    floats: list[str] = []
+    for block in _side_by_side(columns):
+        for part in _page_by_page(block):
+            caption = f"{title} (continued)" if floats else title
+            floats.append(_float(caption, block, part))
+    return "".join(floats)
 
 
 def _side_by_side(columns: list[_Column]) -> Iterator[list[_Column]]:
@@ -91,41 +103,53 @@ def _page_by_page(block: list[_Column]) -> Iterator[range]:
 
 
 def _float(caption: str, block: list[_Column], rows: range) -> str:
-    def line(cells: Iterable[list[str]], anchor: str) -> str:
-        stacked = (_stack(lines, anchor, column.is_text) for lines, column in zip(cells, block, strict=True))
-        return f"{' & '.join(stacked)} \\\\\n"
-
-    alignment = "".join("l" if column.is_text else "r" for column in block)
-    body = "".join(line((column.cells[row] for column in block), "t") for row in rows)
+    alignment = "".join(column.alignment for column in block)
+    header = _line(_stack(column.heading, "b", column.alignment) for column in block)
+    body = ""
+    for row in rows:
+        body += _line(_stack(column.cells[row], "t", column.alignment) for column in block)
     # A caption names fleets and policies, which LaTeX does not know how to break.
     breakable = r"\allowbreak{}".join(map(_escape, re.split(r"(?<=[,/])(?=\S)", caption)))
     return (
         f"\\begin{{table}}[htbp]\n\\centering\n\\caption{{\\raggedright {breakable}}}\n\\smallskip\n"
         f"\\footnotesize\\setlength{{\\tabcolsep}}{{{_COLUMN_GAP // 2}pt}}\n"
         f"\\begin{{tabular}}{{@{{}}{alignment}@{{}}}}\n"
-        f"\\toprule\n{line((column.heading for column in block), 'b')}\\midrule\n{body}\\bottomrule\n"
+        f"\\toprule\n{header}\\midrule\n{body}\\bottomrule\n"
         "\\end{tabular}\n\\end{table}\n"
     )
 
 
-def _stack(lines: list[str], anchor: str, is_text: bool) -> str:
+def _line(cells: Iterable[str]) -> str:
+    return " & ".join(cells) + " \\\\\n"
+
+
+def _stack(lines: list[str], anchor: str, alignment: str) -> str:
     if len(lines) == 1:
         return _escape(lines[0])
     content = r"\\".join(map(_escape, lines))
-    return f"\\begin{{tabular}}[{anchor}]{{@{{}}{'l' if is_text else 'r'}@{{}}}}{content}\\end{{tabular}}"
+    return f"\\begin{{tabular}}[{anchor}]{{@{{}}{alignment}@{{}}}}{content}\\end{{tabular}}"
 
 
 def _wrap(text: str, width: float) -> list[str]:
     """Break at spaces, then after punctuation, and anywhere if need be."""
     pieces = re.findall(r"\S+ *| +", text)
     for pattern in (r"[^/,:–-]*[/,:–-] *|.+", r"."):
-        pieces = [part for each in pieces for part in (re.findall(pattern, each) if _width(each) > width else [each])]
+        pieces = list(_broken(pieces, pattern, width))
     lines = [""]
     for piece in pieces:
         if lines[-1] and _width(lines[-1] + piece) > width:
             lines.append("")
         lines[-1] += piece
     return [line.rstrip() for line in lines]
+
+
+def _broken(pieces: list[str], pattern: str, width: float) -> Iterator[str]:
+    """Each piece that is too wide is replaced by its matches of `pattern`."""
+    for piece in pieces:
+        if _width(piece) > width:
+            yield from re.findall(pattern, piece)
+        else:
+            yield piece
 
 
 @functools.lru_cache(maxsize=4096)  # Wrapping and splitting measure the same cells many times.
@@ -141,10 +165,9 @@ def _character_width(char: str) -> float:
 
 def _spelled(text: str) -> str:
     """pdfLaTeX stops at a character that its fonts lack, so such a one is given by its number."""
-    accented = "àáâäçèéêëíîïñóôöøùúûüßÄÅÉÖØÜå×"
-    return "".join(c if c.isascii() or c in _ESCAPES or c in accented else f"U+{ord(c):04X}" for c in text)
+    return _NOT_IN_FONTS.sub(lambda match: f"U+{ord(match[0]):04X}", text)
 
 
 def _escape(text: str) -> str:
     separated = re.split(r"(?<=-)(?=-)", _spelled(text))  # Two hyphens would become a dash.
-    return "{}".join("".join(_ESCAPES.get(char, char) for char in part) for part in separated)
+    return "{}".join(part.translate(_ESCAPE_TABLE) for part in separated)

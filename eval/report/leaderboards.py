@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
+from itertools import chain
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from eval.report.tables import Table
 from eval.report.wording import TRAINING_SEEDS_MEAN, differences, given_predictions, servers_and_optimum
 
 Boards = dict[Setting, list[Standing]]
+_Columns = dict[str, list[str]]  # a cell for each policy, under each heading
 
 _PROVEN = "proven ratio"
 _PROVEN_MEANS = (
@@ -23,41 +25,50 @@ _PROVEN_MEANS = (
 
 def online_table(setting: Setting, board: list[Standing]) -> Table:
     several = len(setting.cases) > 1
-    columns: dict[str, Callable[[Standing], str]] = {
-        "total cost": lambda each: amount(each.costs.sum()),
-        "mean ratio" if several else "ratio": lambda each: span(*each.mean_ratio),
-    }
+    ratio_heading = "mean ratio" if several else "ratio"
+    columns = {"total cost": [amount(each.costs.sum()) for each in board]}
+    columns[ratio_heading] = [span(*each.mean_ratio) for each in board]
     if any(each.interval for each in board):
-        columns["95% interval"] = lambda each: interval_text(each.interval, ".3f")
+        columns["95% interval"] = [interval_text(each.interval, ".3f") for each in board]
     if several:
-        columns["geometric mean"] = lambda each: span(*each.geometric_ratio)
-        columns["worst ratio"] = lambda each: span(*each.worst_ratio)
+        columns["geometric mean"] = [span(*each.geometric_ratio) for each in board]
+        columns["worst ratio"] = [span(*each.worst_ratio) for each in board]
     if _has_proofs(board):
-        columns[_PROVEN] = _proven
+        columns[_PROVEN] = list(map(_proven, board))
     return _policy_table(f"Online policies {servers_and_optimum(setting)}", board, columns)
 
 
 def further_table(plan: Plan, setting: Setting, board: list[Standing]) -> Table | None:
     """The ratios of totals, and the paired comparison."""
-    columns: dict[str, Callable[[Standing], str]] = {}
+    columns: _Columns = {}
     if len(setting.cases) > 1:
-        columns["ratio of totals"] = lambda each: span(*each.total_ratio)
+        columns["ratio of totals"] = [span(*each.total_ratio) for each in board]
     if setting.augmentation != "1":
-        columns["to used fleet"] = lambda each: span(*each.used_fleet_ratio)
-    if (reference := _reference(plan, board)) is not None:
-        pairs = {each: each.against(reference) for each in board if each is not reference}
-        name = reference.contender.name
-        columns[f"vs {name}"] = lambda each: f"{pairs[each].difference:+.3f}" if each in pairs else ""
-        if any(pair.interval for pair in pairs.values()):
-            columns["95% interval"] = lambda each: interval_text(pairs[each].interval, "+.3f") if each in pairs else ""
-        columns["won/tied/lost"] = lambda each: _record(each, reference)
+        columns["to used fleet"] = [span(*each.used_fleet_ratio) for each in board]
+    if reference := _reference(plan, board):
+        columns |= _paired_columns(board, reference)
     return _policy_table(f"More measures {servers_and_optimum(setting)}", board, columns) if columns else None
+
+
+def _paired_columns(board: list[Standing], reference: Standing) -> _Columns:
+    differences = [""] * len(board)  # The reference's own cells stay blank.
+    intervals = [""] * len(board)
+    for row, standing in enumerate(board):
+        if standing is not reference:
+            paired = standing.against(reference)
+            differences[row] = f"{paired.difference:+.3f}"
+            intervals[row] = interval_text(paired.interval, "+.3f")
+    columns = {f"vs {reference.contender.name}": differences}
+    if any(intervals):
+        columns["95% interval"] = intervals
+    columns["won/tied/lost"] = [_record(each, reference) for each in board]
+    return columns
 
 
 def settings_table(plan: Plan, settings: Sequence[Setting], boards: Boards, overall: list[Standing]) -> Table:
     """A column for each setting. A policy that was left out of one has no overall figure."""
     own_boards = [boards[setting] for setting in settings]
-    standings = [standing for board in own_boards for standing in board]
+    standings = list(chain(*own_boards))
     varied, names = differences(settings)
     cells: dict[Contender, list[str]] = {each.contender: [] for each in (*overall, *standings)}
 
@@ -83,12 +94,12 @@ def settings_table(plan: Plan, settings: Sequence[Setting], boards: Boards, over
 
 
 def per_instance_table(setting: Setting, board: list[Standing]) -> Table:
-    ends = [(ratios(each.costs, each.upper)[:, 0], ratios(each.costs, each.lower)[:, 0]) for each in board]
-    rows = [
-        [case.instance.name, *(span_top(low[index], high[index]) for low, high in ends)]
-        for index, case in enumerate(setting.cases)
-    ]
-    rows.append(["geometric mean", *(span_top(*each.geometric_ratio) for each in board)])
+    columns = [[*(case.instance.name for case in setting.cases), "geometric mean"]]
+    for standing in board:
+        lows = ratios(standing.costs, standing.upper)[:, 0]
+        highs = ratios(standing.costs, standing.lower)[:, 0]
+        columns.append([*map(span_top, lows, highs), span_top(*standing.geometric_ratio)])
+    rows = list(zip(*columns, strict=True))
     title = f"Each instance's {_ratio_name([setting], board)}, {servers_and_optimum(setting)}"
     return Table(title, ["instance", *(each.contender.name for each in board)], rows)
 
@@ -105,8 +116,9 @@ def training_seeds_table(setting: Setting, board: list[Standing]) -> Table | Non
     return Table(title, header, rows, footnote=TRAINING_SEEDS_MEAN) if rows else None
 
 
-def _policy_table(title: str, board: list[Standing], columns: dict[str, Callable[[Standing], str]]) -> Table:
-    rows = [[each.contender.name, *(cell(each) for cell in columns.values())] for each in board]
+def _policy_table(title: str, board: list[Standing], columns: _Columns) -> Table:
+    names = [each.contender.name for each in board]
+    rows = list(zip(names, *columns.values(), strict=True))
     return Table(title, ["policy", *columns], rows, footnote=_footnote(columns))
 
 
@@ -125,7 +137,9 @@ def _footnote(header: Iterable[str]) -> str:
 
 
 def _reference(plan: Plan, board: list[Standing]) -> Standing | None:
-    return next((each for each in board if each.contender == plan.reference), None) if len(board) > 1 else None
+    if len(board) < 2:
+        return None
+    return next((each for each in board if each.contender == plan.reference), None)
 
 
 def _record(standing: Standing, reference: Standing) -> str:

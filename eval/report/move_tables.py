@@ -33,17 +33,19 @@ def moves_table(results: Results, setting: Setting, board: list[Standing]) -> Ta
     weights = {case.fleet.weights for case in setting.cases}
     if all(len(each) == 1 for each in weights):
         return None
-    classes = (
-        [f"moves at weight {exactly(weight)}" for weight in weights.pop()] if len(weights) == 1 else ["heavy moves"]
-    )
+    classes = ["heavy moves"]
+    if len(weights) == 1:
+        classes = [f"moves at weight {exactly(weight)}" for weight in weights.pop()]
 
     def row(name: str, moves_by_instance: list[np.ndarray]) -> list[str]:
         misses = sum(moves.sum() for moves in moves_by_instance)
         by_class = np.sum([moves[: len(classes)] for moves in moves_by_instance], axis=0)
         return [name, *map(amount, [misses, *by_class])]
 
-    contenders = [standing.contender for standing in board]
-    rows = [row(each.name, [results.moves(case.runs[each]) for case in setting.cases]) for each in contenders]
+    rows = []
+    for standing in board:
+        moves = [results.moves(case.runs[standing.contender]) for case in setting.cases]
+        rows.append(row(standing.contender.name, moves))
     rows.append(row(_OFFLINE, [results.moves([case.used_optimum]) for case in setting.cases]))
     title = f"Total misses and moves {_conditions([setting], used_fleets([setting]))}"
     footnote = _OFFLINE_AFTER_WARMUP if setting.has_warmup else ""

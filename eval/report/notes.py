@@ -1,6 +1,7 @@
 """What a reader of a comparison must be told: policies that failed or were left out, and figures that may mislead."""
 
 from collections import defaultdict
+from itertools import chain
 
 from eval.comparison.contenders import Contender
 from eval.comparison.plan import Plan, Setting
@@ -17,7 +18,8 @@ def errors_of(results: Results) -> list[str]:
     errors = []
     for contender in results.plan.contenders:
         failed = results.failed(results.plan.settings, contender)
-        if faults := [(job, failure) for job, failure in failed if not failure.is_refusal]:
+        faults = [(job, failure) for job, failure in failed if not failure.is_refusal]
+        if faults:
             job, failure = faults[0]
             errors.append(
                 f"{contender.name} failed in {len(faults)} of its runs, first on {job.instance.name} with "
@@ -31,23 +33,13 @@ def errors_of(results: Results) -> list[str]:
 def notes_of(results: Results) -> list[str]:
     plan = results.plan
     notes = unfinished_runs(plan)
-    notes += filter(None, (_left_out(results, each) for each in plan.contenders if not results.is_refused(each)))
-    cases = plan.cases
-    optima = {job.key: results.optimum(job) for case in cases for job in (case.optimum, case.used_optimum)}.values()
-    if cut_short := sum(optimum.stopped == "time limit" for optimum in optima):
-        notes.append(
-            f"--time-limit ended {counted(cut_short, 'bracket')}. The bounds hold, but may differ next time. Where no "
-            "time was left, the paper's rounding starts from the best schedule found, and not from the LP."
-        )
-    if any(results.optimum(case.optimum).lower == 0 for case in cases):
-        notes.append("An optimum or its lower bound is 0. The ratio to it is 1 for a cost of 0, and otherwise inf.")
+    for contender in plan.contenders:
+        if not results.is_refused(contender):
+            notes += _left_out(results, contender)
+    notes += _doubts_about_optima(results)
     notes += _missing_bounds(results)
     notes += _servers_for_every_point(plan)
-    reasons = dict.fromkeys(why_no_trade_off(setting) for setting in plan.settings if setting.choice.weight)
-    notes += [
-        f"There is no chart of misses against heavy moves where {reason}. results.csv has the moves of each class."
-        for reason in filter(None, reasons)
-    ]
+    notes += _missing_trade_offs(plan)
     for sweep in filter(has_trade_off, find_sweeps(plan, "weight")):
         notes += _unfilled_heavy_tiers(results, sweep)
     if plan.predictors and not any(each.may_read_predictions for each in plan.contenders):
@@ -56,11 +48,31 @@ def notes_of(results: Results) -> list[str]:
 
 
 def unfinished_runs(plan: Plan) -> list[str]:
+    runs = chain.from_iterable(contender.members for contender in plan.contenders)
+    note = "is an unfinished training run. These results are for its best policy so far."
+    return [f"{run.resolved} {note}" for run in runs if run.is_unfinished_run]
+
+
+def _doubts_about_optima(results: Results) -> list[str]:
+    cases = results.plan.cases
+    jobs = {job.key: job for case in cases for job in (case.optimum, case.used_optimum)}
+    cut_short = sum(results.optimum(job).stopped == "time limit" for job in jobs.values())
+    notes = []
+    if cut_short:
+        notes.append(
+            f"--time-limit ended {counted(cut_short, 'bracket')}. The bounds hold, but may differ next time. Where no "
+            "time was left, the paper's rounding starts from the best schedule found, and not from the LP."
+        )
+    if any(results.optimum(case.optimum).lower == 0 for case in cases):
+        notes.append("An optimum or its lower bound is 0. The ratio to it is 1 for a cost of 0, and otherwise inf.")
+    return notes
+
+
+def _missing_trade_offs(plan: Plan) -> list[str]:
+    reasons = dict.fromkeys(why_no_trade_off(setting) for setting in plan.settings if setting.choice.weight)
     return [
-        f"{each.resolved} is an unfinished training run. These results are for its best policy so far."
-        for contender in plan.contenders
-        for each in contender.members
-        if each.is_unfinished_run
+        f"There is no chart of misses against heavy moves where {reason}. results.csv has the moves of each class."
+        for reason in filter(None, reasons)
     ]
 
 
@@ -81,7 +93,8 @@ def _missing_bounds(results: Results) -> list[str]:
 def _servers_for_every_point(plan: Plan) -> list[str]:
     places_by_count = defaultdict(list)
     for setting in plan.fleet_settings:
-        if covered := sum(case.fleet.num_servers >= case.instance.num_points for case in setting.cases):
+        covered = sum(case.fleet.num_servers >= case.instance.num_points for case in setting.cases)
+        if covered:
             places_by_count[covered].append(setting_name(plan, setting))
     return [
         f"At {'; '.join(places)}, the policies have a server for every point of {covered} of "
@@ -108,11 +121,11 @@ def _unfilled_heavy_tiers(results: Results, sweep: Sweep) -> list[str]:
     ]
 
 
-def _left_out(results: Results, contender: Contender) -> str | None:
+def _left_out(results: Results, contender: Contender) -> list[str]:
     plan = results.plan
     refused = [setting for setting in plan.settings if results.refuses(setting, contender)]
     if not refused:
-        return None
+        return []
     reason = next(failure.message for _, failure in results.failed(refused, contender) if failure.is_refusal)
     named = reason if reason.startswith(contender.name) else f"{contender.name} refused. {reason}"
 
@@ -120,4 +133,5 @@ def _left_out(results: Results, contender: Contender) -> str | None:
         refuses_every_fleet = set(plan.with_augmentation(setting.augmentation)) <= set(refused)
         return f"augmentation {setting.augmentation}" if refuses_every_fleet else setting_name(plan, setting)
 
-    return f"Left out at {'; '.join(dict.fromkeys(map(place, refused)))}: {named}"
+    places = "; ".join(dict.fromkeys(map(place, refused)))
+    return [f"Left out at {places}: {named}"]

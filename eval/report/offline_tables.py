@@ -12,15 +12,17 @@ from eval.report.wording import GROWTH_MEANS, base_fleets, optimum_name, used_fl
 
 def totals_table(results: Results) -> Table:
     plan = results.plan
-    rows = [
-        _optimum_row(results, base_fleets([setting]), [case.optimum for case in setting.cases])
-        for setting in plan.base_settings
-    ]
+    rows = []
+    for setting in plan.base_settings:
+        jobs = [case.optimum for case in setting.cases]
+        rows.append(_optimum_row(results, base_fleets([setting]), jobs))
     for setting in plan.fleet_settings:
-        row = _optimum_row(results, used_fleets([setting]), [case.used_optimum for case in setting.cases])
+        jobs = [case.used_optimum for case in setting.cases]
+        row = _optimum_row(results, used_fleets([setting]), jobs)
         if row not in rows:  # One size's augmented fleet can be another's base fleet.
             rows.append(row)
-    rows += [row for setting in plan.base_settings for row in _rounding_rows(results, setting)]
+    for setting in plan.base_settings:
+        rows += _rounding_rows(results, setting)
     title = "Offline, knowing all requests" + (", after the warm-up" if plan.warmup.value else "")
     return Table(title, ["quantity", "servers", "total cost"], rows, text_columns=2, footnote=_footnote(results))
 

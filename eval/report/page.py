@@ -53,8 +53,10 @@ class Drawings:
 
     @property
     def figures(self) -> list[Figure]:
-        sections = [*self.sweeps, *self.regrets, *self.examples]
-        return [*self.ratios, *(figure for section in sections for figure in section.figures)]
+        figures = list(self.ratios)
+        for section in (*self.sweeps, *self.regrets, *self.examples):
+            figures += section.figures
+        return figures
 
 
 class _Image(NamedTuple):

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Sequence
+from itertools import chain
 
 from eval.comparison.contenders import Contender
 from eval.comparison.statistics import Standing
@@ -36,13 +37,20 @@ def chart_groups(leaders: Sequence[Standing], boards: Iterable[Sequence[Standing
         leaders: the overall ranking.
         boards: the ranking in each setting, which may have policies that the overall one lacks.
     """
-    standings = [*leaders, *(standing for board in boards for standing in board)]
-    ranking = list(dict.fromkeys(standing.contender for standing in standings))
+    ranking = list(dict.fromkeys(standing.contender for standing in chain(leaders, *boards)))
     asked_for = list(filter(is_asked_for, ranking))[: _GROUP_SIZE - 1]  # There is always room for the best rival.
-    rivals = [standing.contender for standing in near_the_best(leaders)] if leaders else ranking
+    rivals = ranking
+    if leaders:
+        rivals = [standing.contender for standing in near_the_best(leaders)]
     chosen = list(dict.fromkeys([*asked_for, *rivals]))[:_GROUP_SIZE]
-    groups = [[each for each in ranking if each in chosen]] if chosen else []
-    if others := [each for each in ranking if each not in chosen and is_asked_for(each)]:
-        size = math.ceil(len(others) / math.ceil(len(others) / _GROUP_SIZE))
-        groups += [others[first : first + size] for first in range(0, len(others), size)]
-    return groups
+    leading = [each for each in ranking if each in chosen]
+    others = [each for each in ranking if each not in chosen and is_asked_for(each)]
+    return _in_even_groups(leading) + _in_even_groups(others)
+
+
+def _in_even_groups(contenders: list[Contender]) -> Groups:
+    if not contenders:
+        return []
+    num_groups = math.ceil(len(contenders) / _GROUP_SIZE)
+    size = math.ceil(len(contenders) / num_groups)
+    return [contenders[first : first + size] for first in range(0, len(contenders), size)]

@@ -43,12 +43,21 @@ def write_records(results: Results, out: Path, command: str) -> None:
     for name, columns, rows in (("results", _ONLINE_COLUMNS, online), ("offline", _OFFLINE_COLUMNS, offline)):
         versioned = [row | {"format_version": RESULTS_FORMAT.version} for row in rows]
         write_text(out / f"{name}.csv", csv_text(columns, versioned))
-    # JSON has no infinity, which is the ratio to an optimum of 0.
-    finite = [{name: None if value == math.inf else value for name, value in row.items()} for row in online]
-    content: dict[str, Any] = {"command": command, "versions": versions()}
-    content |= {"notes": notes_of(results), "errors": errors_of(results)}
-    content |= {"online": finite, "offline": offline, "online_bounds": _write_certificates(results, out)}
+    content = {
+        "command": command,
+        "versions": versions(),
+        "notes": notes_of(results),
+        "errors": errors_of(results),
+        "online": list(map(_without_infinity, online)),
+        "offline": offline,
+        "online_bounds": _write_certificates(results, out),
+    }
     RESULTS_FORMAT.write_json(out / "results.json", content)
+
+
+def _without_infinity(row: dict[str, Any]) -> dict[str, Any]:
+    """JSON has no infinity, which is the ratio to an optimum of 0."""
+    return {name: None if value == math.inf else value for name, value in row.items()}
 
 
 def _write_certificates(results: Results, out: Path) -> list[dict[str, Any]]:
@@ -66,12 +75,12 @@ def _write_certificates(results: Results, out: Path) -> list[dict[str, Any]]:
 
 def _online_rows(results: Results) -> Iterator[dict[str, Any]]:
     for setting in results.plan.settings:
-        contenders = [
-            each for each in results.plan.contenders if not (each.optional and results.refuses(setting, each))
-        ]
+        left_out = [each for each in results.plan.contenders if each.optional and results.refuses(setting, each)]
         for case in setting.cases:
-            jobs = (job for contender in contenders for job in case.runs[contender])
-            yield from (_online_row(results, setting, case, job) for job in jobs if job.key in results.outcomes)
+            for contender, jobs in case.runs.items():
+                for job in jobs:
+                    if contender not in left_out and job.key in results.outcomes:
+                        yield _online_row(results, setting, case, job)
 
 
 def _online_row(results: Results, setting: Setting, case: Case, job: PolicyJob) -> dict[str, Any]:

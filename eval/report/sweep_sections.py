@@ -56,12 +56,10 @@ def sweep_sections(results: Results, boards: Boards, groups: Groups) -> Iterator
             yield Section(view.title, text, figure=figures, figure_name=name)
             cases = sweep.settings[0].cases
             if view.by_instance and len(sweeps) == 1 and 1 < len(cases) <= _MOST_INSTANCE_CHARTS:
-                figures = [
-                    view.chart(results, sweep, boards, slice(index, index + 1)).draw(
-                        groups[0], case.instance.name[-60:]
-                    )
-                    for index, case in enumerate(cases)
-                ]
+                figures = []
+                for index, case in enumerate(cases):
+                    chart = view.chart(results, sweep, boards, slice(index, index + 1))
+                    figures.append(chart.draw(groups[0], title=case.instance.name[-60:]))
                 title = f"{view.title}, on each instance"
                 yield Section(title, text, figure=figures, figure_name=f"{name}-instance", is_folded=True)
 

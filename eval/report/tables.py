@@ -38,7 +38,7 @@ class Table:
         def line(cells: Sequence[str]) -> str:
             return f"| {' | '.join(map(_markdown, cells))} |\n"
 
-        rule = "".join("|---" if index < self.text_columns else "|--:" for index in range(len(self.header)))
+        rule = "|---" * self.text_columns + "|--:" * (len(self.header) - self.text_columns)
         body = "".join(map(line, self.rows))
         footnote = f"\n{_markdown(self.footnote)}\n" if self.footnote else ""
         return f"**{_markdown(self.title)}**\n\n{line(self.header)}{rule}|\n{body}{footnote}"
@@ -50,16 +50,18 @@ class Table:
 
 
 def csv_text(columns: Sequence[str], rows: Sequence[Mapping[str, object]]) -> str:
-    """Text that a spreadsheet would take for a formula gets an apostrophe in front."""
     buffer = io.StringIO()
     writer = csv.writer(buffer, lineterminator="\n")
     writer.writerow(columns)
     for row in rows:
-        cells = (row[column] for column in columns)
-        writer.writerow(
-            f"'{cell}" if isinstance(cell, str) and re.match(r"\s*[=+@-]", cell) else cell for cell in cells
-        )
+        writer.writerow(_csv_cell(row[column]) for column in columns)
     return buffer.getvalue()
+
+
+def _csv_cell(value: object) -> object:
+    """Text that a spreadsheet would take for a formula gets an apostrophe in front."""
+    looks_like_formula = isinstance(value, str) and re.match(r"\s*[=+@-]", value)
+    return f"'{value}" if looks_like_formula else value
 
 
 def _markdown(text: str) -> str:

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 from eval.comparison.fleets import FleetChoice
-from eval.comparison.plan import Plan, Setting
+from eval.comparison.plan import Plan, Setting, cases_of
 from eval.comparison.results import Results
 from eval.comparison.statistics import Standing
 from eval.report.numbers import counted, exactly, span
@@ -29,7 +29,7 @@ _MOST_NAMES = 12
 
 def base_fleets(settings: Sequence[Setting]) -> str:
     choice = settings[0].choice
-    fleets = dict.fromkeys(case.instance.fleet for setting in settings for case in setting.cases)
+    fleets = dict.fromkeys(case.instance.fleet for case in cases_of(settings))
     if any(setting.choice != choice for setting in settings):
         return _fleets(fleets) or "each instance's fleet"
     if choice.size and choice.size.is_share and len(fleets) > 1:
@@ -40,17 +40,17 @@ def base_fleets(settings: Sequence[Setting]) -> str:
 def all_base_fleets(settings: Sequence[Setting]) -> str:
     """Unlike `base_fleets`, it names them however many there are."""
     fleets = []
-    shares = defaultdict(list)
+    shares_by_fleet = defaultdict(list)
     for setting in settings:
-        if (size := setting.choice.size) is not None and size.is_share:
-            shares[_in_words(replace(setting.choice, size=None))].append(str(size))
+        size = setting.choice.size
+        if size is not None and size.is_share:
+            unscaled = _in_words(replace(setting.choice, size=None))
+            shares_by_fleet[unscaled].append(str(size))
         else:
             fleets += [str(case.instance.fleet) for case in setting.cases]
-    scaled = [
-        f"{fleet} scaled to {_listed(list(dict.fromkeys(sizes)))} of the distinct points"
-        for fleet, sizes in shares.items()
-    ]
-    return "; ".join([*dict.fromkeys(fleets), *scaled])
+    for fleet, shares in shares_by_fleet.items():
+        fleets.append(f"{fleet} scaled to {_listed(_distinct(shares))} of the distinct points")
+    return "; ".join(_distinct(fleets))
 
 
 def swept_fleet(setting: Setting, instances: slice = slice(None)) -> str:
@@ -63,9 +63,10 @@ def swept_fleet(setting: Setting, instances: slice = slice(None)) -> str:
 
 
 def used_fleets(settings: Sequence[Setting]) -> str:
-    if all(case.fleet == case.instance.fleet for setting in settings for case in setting.cases):
+    cases = cases_of(settings)
+    if all(case.fleet == case.instance.fleet for case in cases):
         return base_fleets(settings)
-    fleets = _fleets(case.fleet for setting in settings for case in setting.cases)
+    fleets = _fleets(case.fleet for case in cases)
     return fleets or f"{base_fleets(settings)}, augmented ({settings[0].augmentation})"
 
 
@@ -85,12 +86,20 @@ def differences(settings: Sequence[Setting]) -> tuple[str, list[str]]:
     else:
         names_by_quantity["size"] = [str(choice.size) for choice in choices]
         names_by_quantity["heavy weight"] = [f"W = {choice.weight}" for choice in choices]
-        shared = choices[0] if len({choice.size for choice in choices}) == 1 else replace(choices[0], size=None)
-        heavy_weight = "W" if len({choice.weight for choice in choices}) > 1 else ""
-        fleet = f", with {_in_words(shared, heavy_weight)}"
+        fleet = f", with {_shared_fleet(choices)}"
     names_by_quantity["predictions"] = [_short_name(setting.predictor) for setting in settings]
     varied = {quantity: names for quantity, names in names_by_quantity.items() if len(set(names)) > 1}
-    return _listed(list(varied)) + fleet, [", ".join(parts) for parts in zip(*varied.values(), strict=True)]
+    short_names = [", ".join(parts) for parts in zip(*varied.values(), strict=True)]
+    return _listed(list(varied)) + fleet, short_names
+
+
+def _shared_fleet(choices: Sequence[FleetChoice]) -> str:
+    """The fleet of these choices, without the size and the heavy weight if those vary."""
+    shared = choices[0]
+    if any(choice.size != shared.size for choice in choices):
+        shared = replace(shared, size=None)
+    weight_varies = any(choice.weight != shared.weight for choice in choices)
+    return _in_words(shared, heavy_weight="W" if weight_varies else "")
 
 
 def given_predictions(settings: Sequence[Setting]) -> str:
@@ -101,7 +110,8 @@ def given_predictions(settings: Sequence[Setting]) -> str:
 
 
 def future_warning(plan: Plan) -> str:
-    return "Oracle predictions use the future." if any(each.uses_future for each in plan.predictors) else ""
+    uses_future = any(predictor.uses_future for predictor in plan.predictors)
+    return "Oracle predictions use the future." if uses_future else ""
 
 
 def after_warmup(setting: Setting) -> str:
@@ -110,7 +120,8 @@ def after_warmup(setting: Setting) -> str:
 
 def optimum_name(settings: Sequence[Setting]) -> str:
     """What ratios divide by. After a warm-up it is a difference of two optima, and a schedule can cost less."""
-    return "the growth of the optimum" if any(setting.has_warmup for setting in settings) else "the optimum"
+    has_warmup = any(setting.has_warmup for setting in settings)
+    return "the growth of the optimum" if has_warmup else "the optimum"
 
 
 def servers_and_optimum(setting: Setting) -> str:
@@ -149,12 +160,15 @@ def headline(plan: Plan, settings: Sequence[Setting], board: Sequence[Standing])
         doubt = ", a difference that may be chance" if interval and interval.high >= 0 else ""
         text += f" Next is {board[1].contender.name} with {span(*board[1].score)}{doubt}."
     has_defaults = any(each.contender.optional for each in board)
-    sought = [
-        f"{each.contender.name} has {span(*each.score)}"
-        for each in board[max(len(tied), 2) :]
-        if each.contender == plan.reference or (has_defaults and not each.contender.optional)
-    ]
-    return f"{text} Further down, {_listed(sought, 4)}." if sought else text
+    sought = []
+    for standing in board[max(len(tied), 2) :]:
+        contender = standing.contender
+        was_named = has_defaults and not contender.optional
+        if was_named or contender == plan.reference:
+            sought.append(f"{contender.name} has {span(*standing.score)}")
+    if sought:
+        text += f" Further down, {_listed(sought, 4)}."
+    return text
 
 
 def _denominator(plan: Plan, settings: Sequence[Setting]) -> str:
@@ -162,11 +176,13 @@ def _denominator(plan: Plan, settings: Sequence[Setting]) -> str:
     fleets = len(plan.base_settings)
     text = f"{optimum_name(settings)} of {base_fleets(settings) if fleets == 1 else 'the base fleet'}"
     text += after_warmup(settings[0])
-    if (augmentation := settings[0].augmentation) != "1":
-        used = _fleets(case.fleet for setting in settings for case in setting.cases)
+    augmentation = settings[0].augmentation
+    if augmentation != "1":
+        used = _fleets(case.fleet for case in cases_of(settings))
         text += f", using {used}" if used else f", at augmentation {augmentation}"
     counts = {"fleets": fleets, "kinds of predictions": len(plan.predictors)}
-    if pooled := [f"{count} {name}" for name, count in counts.items() if count > 1]:
+    pooled = [f"{count} {name}" for name, count in counts.items() if count > 1]
+    if pooled:
         text += f", over {_listed(pooled)}"
     return text + given_predictions(settings)
 
@@ -194,12 +210,14 @@ def what_was_run(results: Results) -> dict[str, str]:
     if names := name_key(plan):
         facts["Names"] = names
     ran = {each for setting in plan.settings for each in results.complete([setting])}
-    if randomised := [each.name for each in plan.contenders if each in ran and not each.deterministic]:
+    randomised = [each.name for each in plan.contenders if each in ran and not each.deterministic]
+    if randomised:
         facts["Seeds"] = (
             f"{len(plan.seeds)} on each instance for {_listed(randomised)}. The cost of such a randomised "
             "policy is an estimate: its mean over the seeds."
         )
-    if trained := [f"{len(each.trained_seeds)} for {each.name}" for each in plan.contenders if each.trained_seeds]:
+    trained = [f"{len(each.trained_seeds)} for {each.name}" for each in plan.contenders if each.trained_seeds]
+    if trained:
         facts["Training seeds"] = f"{_listed(trained)}. {TRAINING_SEEDS_MEAN}"
     return facts
 
@@ -244,13 +262,17 @@ def _requests(plan: Plan) -> str:
 
 
 def _servers(settings: Sequence[Setting]) -> str:
-    if (augmentation := settings[0].augmentation) == "1":
+    augmentation = settings[0].augmentation
+    if augmentation == "1":
         return "Augmentation 1: the base fleet."
-    fleets = [case.fleet for setting in settings for case in setting.cases]
+    fleets = [case.fleet for case in cases_of(settings)]
     if names := _fleets(fleets):
         return f"Augmentation {augmentation}: {names}."
-    factors = sorted({2 * fleet.num_classes for fleet in fleets}) if augmentation == "paper" else [augmentation]
-    return f"Augmentation {augmentation}: {' or '.join(map(str, factors))} times the base fleet."
+    times = augmentation
+    if augmentation == "paper":
+        factors = sorted({2 * fleet.num_classes for fleet in fleets})
+        times = " or ".join(map(str, factors))
+    return f"Augmentation {augmentation}: {times} times the base fleet."
 
 
 def _with_heavy_weight(fleet: Fleet, weight: str) -> str:
@@ -274,10 +296,16 @@ def _short_name(predictor: Predictor | None) -> str:
 
 def _fleets(fleets: Iterable[Fleet]) -> str:
     """Their names, or nothing if they are too many to name."""
-    distinct = list(dict.fromkeys(map(str, fleets)))
+    distinct = _distinct(map(str, fleets))
     return " or ".join(distinct) if len(distinct) <= 2 else ""
 
 
+def _distinct(names: Iterable[str]) -> list[str]:
+    return list(dict.fromkeys(names))
+
+
 def _listed(names: Sequence[str], most: int = _MOST_NAMES) -> str:
-    shown = list(names) if len(names) <= most else [*names[: most - 1], f"{len(names) - most + 1} more"]
-    return " and ".join(filter(None, [", ".join(shown[:-1]), shown[-1]]))
+    if len(names) > most:
+        names = [*names[: most - 1], f"{len(names) - most + 1} more"]
+    *others, last = names
+    return f"{', '.join(others)} and {last}" if others else last
