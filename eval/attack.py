@@ -98,11 +98,14 @@ def _exact_ratio_if_known(policy: Policy, base: Fleet, augmentation: str) -> bas
         return None
 
 
+def _cell_by_method(ranking: Ranking) -> dict[str, str]:
+    return {instance.name: f"{ratio:.4f}" for instance, ratio in worst_of_each_method(ranking, 1)}
+
+
 def _table_of_methods(policy: Policy, lasting: Ranking, once: Ranking) -> Table:
-    columns = [
-        {instance.name: f"{ratio:.4f}" for instance, ratio in worst_of_each_method(ranking, 1)}
-        for ranking in (lasting, once)
-    ]
-    rows = [[method, *(column.get(method, "–") for column in columns)] for method in columns[0] | columns[1]]
+    lasting_cells = _cell_by_method(lasting)
+    once_cells = _cell_by_method(once)
+    methods = lasting_cells | once_cells
+    rows = [[method, lasting_cells.get(method, "–"), once_cells.get(method, "–")] for method in methods]
     kind = "" if is_deterministic(policy) else " (oblivious adversary; estimates from the seeds that ranked them)"
     return Table(f"The worst sequences of each method{kind}", ["method", "lasting ratio", "ratio if played once"], rows)

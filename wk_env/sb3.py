@@ -94,8 +94,9 @@ class WeightedKServerVecEnv(VecEnv):
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
         members = [Member(self._task, range(self.num_envs)[index]) for index in self._get_indices(indices)]
-        is_own = hasattr(Member, attr_name)
-        return [getattr(member if is_own else self, attr_name) for member in members]
+        if hasattr(Member, attr_name):
+            return [getattr(member, attr_name) for member in members]
+        return [getattr(self, attr_name) for _ in members]
 
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
         raise InputError(f"These environments share one core, so {attr_name!r} cannot be set on them one by one.")

@@ -43,7 +43,8 @@ def with_reading_flags(command: Callable[..., None]) -> Callable[..., None]:
 
     @functools.wraps(command)
     def with_flags(**arguments: Any) -> None:
-        given = {name: value for name in _FLAGS if (value := arguments.pop(name)) is not None}
+        values = {name: arguments.pop(name) for name in _FLAGS}
+        given = {name: value for name, value in values.items() if value is not None}
         if "column" in given:
             given["column"] = ",".join(given["column"])
         if "context_columns" in given:

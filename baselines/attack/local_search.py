@@ -47,10 +47,12 @@ def _climb(
     score: Score, starts: Iterable[np.ndarray], change: _Change, points: int, steps: int, seed: int
 ) -> tuple[np.ndarray, float]:
     rng = np.random.default_rng(seed)
-    best, best_score = max(((start, score(start)) for start in starts), key=lambda pair: pair[1])
+    scored = ((start, score(start)) for start in starts)
+    best, best_score = max(scored, key=lambda pair: pair[1])
     for _ in range(steps):
         candidate = change(best, points, rng)
-        if (value := score(candidate)) >= best_score:
+        value = score(candidate)
+        if value >= best_score:
             best = candidate
             best_score = value
     return best, best_score

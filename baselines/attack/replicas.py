@@ -54,8 +54,9 @@ def replicas_of(policy: Policy, base_fleet: Fleet, augmentation: Augmentation, p
 
 
 def requests_of(turn: np.void) -> list[int]:
-    first, second = turn["hit_points"].tolist()
-    return [*(second if hit % 2 else first for hit in range(turn["hits"])), int(turn["request"])]
+    hit_points = turn["hit_points"].tolist()
+    hits = [hit_points[hit % 2] for hit in range(turn["hits"])]
+    return [*hits, int(turn["request"])]
 
 
 class SteppedReplicas:

@@ -49,7 +49,8 @@ def policy_of_model(model: Any, env: Any = None, *, deterministic: bool = True, 
         env = _plain_environment(model, setup)
     is_stateless = all(known.keeps_rows(each) or _normalises(each) for each in wrappers)
     skips_hits = deterministic and is_all_known and is_stateless and not _may_remember(model)
-    agent = _Greedy(model.policy if is_stock else model, env) if deterministic else _Sampling(model, env)
+    predictor = model.policy if is_stock else model
+    agent = _Greedy(predictor, env) if deterministic else _Sampling(model, env)
     return AgentPolicy(
         agent,
         BorrowedEnv(env, freeze=True),
@@ -166,7 +167,8 @@ def _setup_in_spaces(model: Any) -> Setup:
     """What the model's spaces tell of its environment. Those of the first release hold no settings."""
     from baselines.learned.network import view_of
 
-    if (setup := setup_in(model.observation_space)) is not None:
+    setup = setup_in(model.observation_space)
+    if setup is not None:
         return setup
     if _is_recurrent(model):
         raise InputError(f"A recurrent model depends on whether it sees hits, and this one does not say. {_WAY_OUT}")

@@ -94,11 +94,10 @@ def _grid_table(on_fewest_points: dict[Fleet, Grid], on_fixed_points: dict[Fleet
 
 
 def _points_table(texts: tuple[str, ...]) -> Table:
-    rows = [
-        [str(base), str(points), _text(_ratio(base, points))]
-        for base in map(Fleet.parse, texts)
-        for points in range(base.num_servers + 1, base.num_servers + 4)
-    ]
+    rows = []
+    for base in map(Fleet.parse, texts):
+        for points in range(base.num_servers + 1, base.num_servers + 4):
+            rows.append([str(base), str(points), _text(_ratio(base, points))])
     header = ["fleet", "points", "best ratio, exact"]
     return Table("The best online ratio without augmentation, as points are added", header, rows)
 

@@ -22,10 +22,8 @@ def cover_separation(quick: bool, seed: int) -> Section:
     edges = 5  # The default graph is the 5-cycle.
     cover = 3
     weights = [4, 8, 16] if quick else [4, 8, 16, 32, 64]
-    covered, uncovered = (
-        [exact_optimum(VertexCover(heavy=heavy, weight=weight).instance(), method="dp").cost for weight in weights]
-        for heavy in (cover, cover - 1)
-    )
+    covered = [_cover_optimum(cover, weight) for weight in weights]
+    uncovered = [_cover_optimum(cover - 1, weight) for weight in weights]
     at_most = [(cover + edges) * weight for weight in weights]
     at_least = [weight**2 for weight in weights]
     figure = Figure((5.2, 4.2))
@@ -46,6 +44,10 @@ def cover_separation(quick: bool, seed: int) -> Section:
     )
     title = "Theorem 1.1: hardness"
     return Section(title, [text], [Table(title, header, rows, 0)], figure, "vertex-cover")
+
+
+def _cover_optimum(heavy_servers: int, weight: int) -> float:
+    return exact_optimum(VertexCover(heavy=heavy_servers, weight=weight).instance(), method="dp").cost
 
 
 class _Gap(NamedTuple):

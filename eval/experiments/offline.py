@@ -81,8 +81,8 @@ def offline_rounding(quick: bool, seed: int) -> Section:
 
 
 def _instances(seeds: range) -> list[Instance]:
-    gaps = [GapTwoClass(sweeps=8, weight=8).instance(), GapRecursive(shrink=3, scale=6, repeats=2).instance()]
-    settings = ((7, "1@9,1@3,1@1"), (12, "2@9,2@3,2@1"))
-    return gaps + [
-        Uniform(length=500, points=points).instance(fleet, seed) for seed in seeds for points, fleet in settings
-    ]
+    instances = [GapTwoClass(sweeps=8, weight=8).instance(), GapRecursive(shrink=3, scale=6, repeats=2).instance()]
+    for seed in seeds:
+        instances.append(Uniform(length=500, points=7).instance("1@9,1@3,1@1", seed))
+        instances.append(Uniform(length=500, points=12).instance("2@9,2@3,2@1", seed))
+    return instances

@@ -32,7 +32,7 @@ def online_ratio(quick: bool, seed: int) -> Section:
     heavy_counts = [1, 8] if quick else [1, 2, 4, 8, 16, 32]
     class_counts = [2, 3] if quick else [2, 3, 4]
     by_heavy = [Fleet([16, 1], [count, 1]) for count in heavy_counts]
-    by_classes = [Fleet([16**j for j in range(count)], [1] + [8] * (count - 1)) for count in class_counts]
+    by_classes = list(map(_fleet_with_classes, class_counts))
     ratios = {fleet: _worst_ratios(fleet, length, seed) for fleet in dict.fromkeys(by_heavy + by_classes)}
 
     figure = Figure((5.2, 4.2))
@@ -45,8 +45,12 @@ def online_ratio(quick: bool, seed: int) -> Section:
     plain_log_ticks(left.yaxis)
     figure.legend(*left.get_legend_handles_labels(), loc="outside lower center", ncols=4)
 
-    header = ["base fleet", *(column for name in _POLICIES for column in (name, f"{name}: proven"))]
-    rows = [[str(fleet), *(cell for each in found for cell in _cells(each))] for fleet, found in ratios.items()]
+    header = ["base fleet"]
+    rows = [[str(fleet)] for fleet in ratios]
+    for index, name in enumerate(_POLICIES):
+        header += [name, f"{name}: proven"]
+        for row, found in zip(rows, ratios.values(), strict=True):
+            row += _cells(found[index])
     text = (
         "Each policy has 2ℓ times the servers, and is divided by a lower bound on the base fleet's optimum. Each point "
         f"is the policy's worst of eight sequences of about {length:,} requests: cycles and uniform requests on just "
@@ -58,6 +62,11 @@ def online_ratio(quick: bool, seed: int) -> Section:
         "the paper states O(ℓ² log ℓ), and those of class-harmonic and class-rent are at most 2ℓ."
     )
     return Section(_TITLE, [text], [Table(_TITLE, header, rows)], figure, "online-ratio")
+
+
+def _fleet_with_classes(count: int) -> Fleet:
+    """One light server, and eight in each heavier class."""
+    return Fleet(weights=[16**j for j in range(count)], counts=[1] + [8] * (count - 1))
 
 
 def _worst_ratios(base_fleet: Fleet, length: int, seed: int) -> list[_Ratios]:

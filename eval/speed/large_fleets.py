@@ -11,7 +11,7 @@ import numpy as np
 import baselines
 from eval.speed.environments import stepper
 from eval.speed.timing import Ratio, median_seconds
-from wk_env import Instance, rollout
+from wk_env import Instance, Policy, rollout
 from wk_env.envs.registration import DEFAULT_ID
 from wk_env.traces import load_traces
 from wk_env.workloads import Zipf
@@ -25,10 +25,9 @@ _STEPS = 200_000  # Long enough to fill the large fleet, and to spread the time 
 def measure_large_fleets(trace: np.ndarray, repeats: int) -> Iterator[Ratio]:
     workload = Zipf(length=_STEPS, points=300_000, exponent=0.6)
     instances = [workload.instance(fleet) for fleet in (_LARGE, _SMALL)]
-    envs = [
-        gym.make(DEFAULT_ID, instance=each, augmentation=1, reward="cost", shortlist=_SHORTLIST) for each in instances
-    ]
-    large, small = (1e6 * each / _STEPS for each in median_seconds(repeats, *(stepper(env, _STEPS) for env in envs)))
+    make_env = partial(gym.make, DEFAULT_ID, augmentation=1, reward="cost", shortlist=_SHORTLIST)
+    steppers = [stepper(make_env(instance=each), _STEPS) for each in instances]
+    large, small = (1e6 * each / _STEPS for each in median_seconds(repeats, *steppers))
     yield Ratio(f"A step with shortlist={_SHORTLIST}: 10,000 servers / 32", large, small, "µs", 2)
 
     for name in ("pretrained-v1", "pretrained"):
@@ -46,10 +45,11 @@ def measure_large_fleets(trace: np.ndarray, repeats: int) -> Iterator[Ratio]:
 def measure_shortlist_cost(traces: Path) -> Iterator[Ratio]:
     """Geometric means over the traces. These are exact costs, so once is enough."""
     loaded = [trace.requests for trace in load_traces([traces])]
-    policies = baselines.make("pretrained-v1", shortlist=_SHORTLIST), baselines.make("pretrained-v1")
+
+    def mean_cost(policy: Policy, fleet: str) -> float:
+        return statistics.geometric_mean(rollout(policy, Instance(requests, fleet)).cost for requests in loaded)
+
     for fleet in ("1000@1", "256@5,256@1"):
-        short, full = (
-            statistics.geometric_mean(rollout(policy, Instance(requests, fleet)).cost for requests in loaded)
-            for policy in policies
-        )
+        short = mean_cost(baselines.make("pretrained-v1", shortlist=_SHORTLIST), fleet)
+        full = mean_cost(baselines.make("pretrained-v1"), fleet)
         yield Ratio(f"Cost of pretrained-v1 with {fleet}: shortlist={_SHORTLIST} / all servers", short, full, "", 1.01)

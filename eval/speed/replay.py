@@ -60,22 +60,23 @@ _ON_THE_LONG_TRACE = (
 
 def measure_replay(first: np.ndarray, folder: Path, repeats: int) -> Iterator[Ratio]:
     """On the given requests, and then on three million requests."""
-    if not (has_peer := importlib.util.find_spec("libcachesim") is not None):
+    has_peer = importlib.util.find_spec("libcachesim") is not None
+    if not has_peer:
         say("libcachesim is not installed, so its rows are left out. It comes with the 'bench' extra.")
 
     files = _write_formats(first, folder / "first")
     if has_peer:
         yield from _beside_peer(_ON_BOTH_TRACES + _ON_THE_FIRST_TRACE, files, len(first), repeats)
-    large, small = (
-        partial(cost_from_file, "primal-dual", files["text"], each, "paper") for each in ("32@10,32@1", DEFAULT_FLEET)
-    )
+    large = partial(cost_from_file, "primal-dual", files["text"], "32@10,32@1", "paper")
+    small = partial(cost_from_file, "primal-dual", files["text"], DEFAULT_FLEET, "paper")
     yield _timed("primal-dual, 256 servers / 16 servers", large, small, 20, repeats)
 
     long = Zipf(length=3_000_000, points=300_000, exponent=0.8).instance().requests
     files = _write_formats(long, folder / "long")
     if has_peer:
         yield from _beside_peer(_ON_BOTH_TRACES + _ON_THE_LONG_TRACE, files, len(long), repeats)
-    large, small = (partial(cost_from_file, "hazard", files["oracleGeneral"], each, 1) for each in ("10000@1", "32@1"))
+    large = partial(cost_from_file, "hazard", files["oracleGeneral"], "10000@1", 1)
+    small = partial(cost_from_file, "hazard", files["oracleGeneral"], "32@1", 1)
     yield _timed(f"hazard, {len(long):,} requests: 10,000 servers / 32 servers", large, small, 2, repeats)
 
 

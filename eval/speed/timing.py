@@ -16,15 +16,18 @@ class Ratio(NamedTuple):
 
     def row(self) -> list[str]:
         ratio = self.ours / self.other
-        places = [0 if value > 1000 else 1 if value > 10 else 2 for value in (self.ours, self.other)]
-        amounts = (
-            f"{value:,.{each}f} {self.unit}" for value, each in zip((self.ours, self.other), places, strict=True)
-        )
-        cells = [self.measure, *amounts, f"{ratio:.3f}"]
+        cells = [self.measure, self._amount(self.ours), self._amount(self.other), f"{ratio:.3f}"]
         if self.target is None:
             return [*cells, "", ""]
         met = ratio >= self.target if self.at_least else ratio <= self.target
-        return [*cells, f"at {'least' if self.at_least else 'most'} {self.target:.3g}", "met" if met else "MISSED"]
+        side = "least" if self.at_least else "most"
+        return [*cells, f"at {side} {self.target:.3g}", "met" if met else "MISSED"]
+
+    def _amount(self, value: float) -> str:
+        if value > 1000:
+            return f"{value:,.0f} {self.unit}"
+        places = 1 if value > 10 else 2
+        return f"{value:,.{places}f} {self.unit}"
 
 
 def median_seconds(repeats: int, *rivals: Callable[[], object]) -> list[float]:

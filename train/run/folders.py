@@ -44,7 +44,8 @@ def read_run(folder: Path) -> RunRecord:
         settings = from_version_1(run["config"]) if run["version"] == 1 else run["config"]
         record = RunRecord(run["id"], Config(**normalised(settings, folder)), run["data"])
     # Only columns count, so that no file is run because a stored run names it.
-    if missing := unknown_columns(name for name in record.config.features if name != "default"):
+    missing = unknown_columns(name for name in record.config.features if name != "default")
+    if missing:
         raise InputError(
             f"The run {folder} reads columns that are not known here: {', '.join(missing)}. If they are your own, give "
             "the --features that it began with."
@@ -67,9 +68,8 @@ def prepare_runs(
     existing = [folder for folder in (out, *below) if (folder / RUN_FILE).exists()]
     if resume and existing:
         for folder in existing:
-            _check_unchanged(
-                folder, {name: value for name, value in settings.items() if name != "seed" or folder == out}
-            )
+            fixed = {name: value for name, value in settings.items() if name != "seed" or folder == out}
+            _check_unchanged(folder, fixed)
         return existing
     if resume and not settings:
         raise InputError(f"There is no run to resume in {out}.")
@@ -83,7 +83,9 @@ def prepare_runs(
     config = with_defaults(given, scenarios, start)
     data = checksum_of(scenarios)
     numbers = range(config.seed, config.seed + (seeds or 1))
-    folders = [out] if seeds is None else [out / f"seed-{number}" for number in numbers]
+    folders = [out]
+    if seeds is not None:
+        folders = [out / f"seed-{number}" for number in numbers]
     for folder in {*existing, *folders}:
         _clear(folder)
     for folder, number in zip(folders, numbers, strict=True):

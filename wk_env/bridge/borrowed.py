@@ -6,7 +6,7 @@ import threading
 import warnings
 import weakref
 from collections.abc import Callable, Iterable, Iterator
-from itertools import chain
+from itertools import chain, filterfalse
 from typing import Any
 
 import gymnasium as gym
@@ -87,7 +87,8 @@ class BorrowedEnv:
     def shared_with(self, agent: Any) -> list[object]:
         """What a copy of the agent must go on sharing with the wrappers: all that they hold, or their code names."""
         named = []
-        for kind in {base for layer in self._layers for base in type(layer).__mro__ if not known.library_name(base)}:
+        kinds = set(chain.from_iterable(type(layer).__mro__ for layer in self._layers))
+        for kind in filterfalse(known.library_name, kinds):
             for method in filter(inspect.isfunction, vars(kind).values()):
                 named += known.variables_of(method)
             named += vars(kind).values()

@@ -110,7 +110,8 @@ def check_alike(members: list[list[Any]]) -> None:
 
 def setup_of(env: Any) -> Setup:
     """That of an innermost environment, which may be a vector of other processes if its members change nothing."""
-    if (name := library_name(type(env))) not in _REMOTE:
+    name = library_name(type(env))
+    if name not in _REMOTE:
         return core_of(env).setup
     way_out = "Pass an `env` with the same wrappers in this process, and give them the statistics that they learned."
     if env.closed:

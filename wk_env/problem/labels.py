@@ -21,7 +21,8 @@ def label_ids(ids: Iterable[Hashable], first: Iterable[Hashable] = ()) -> tuple[
         ids = ids.tolist()
     known: dict[Hashable, int] = {}
     try:
-        head, tail = (np.fromiter((known.setdefault(i, len(known)) for i in part), np.int32) for part in (first, ids))
+        head = np.fromiter((known.setdefault(each, len(known)) for each in first), np.int32)
+        tail = np.fromiter((known.setdefault(each, len(known)) for each in ids), np.int32)
     except TypeError as error:
         raise InputError(f"Requests must be a sequence of hashable ids: {error}.") from None
     return head, tail

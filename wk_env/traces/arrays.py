@@ -17,7 +17,8 @@ ID_KINDS = "iufSU"
 
 
 def check_binary(source: Source, format: str) -> None:
-    if re.fullmatch(rb"[\t\r\n -~]*", start := source.head[:4096]) and start.count(b"\n") >= 2:
+    start = source.head[:4096]
+    if re.fullmatch(rb"[\t\r\n -~]*", start) and start.count(b"\n") >= 2:
         raise TraceError(f"it is text, and the format {format} is binary. Leave --format out")
 
 

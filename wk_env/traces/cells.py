@@ -3,25 +3,13 @@
 import re
 
 MARKER = "*"
+_MISSING_WORDS = (
+    *("NA", "N/A", "NaN", "-NaN", "NaT", "<NA>", "Null", "None", "nil", "undefined", "missing", "Inf", "-Inf"),
+)
+_MISSING_SIGNS = ("-", "?", ".", "\\N", "#N/A", "#NULL!", "#REF!", "#VALUE!", "#NAME?", "#NUM!", "#DIV/0!")
 MISSING_VALUES = frozenset(
-    spelling
-    for word in (
-        "NA",
-        "N/A",
-        "NaN",
-        "-NaN",
-        "NaT",
-        "<NA>",
-        "Null",
-        "None",
-        "nil",
-        "undefined",
-        "missing",
-        "Inf",
-        "-Inf",
-    )
-    for spelling in (word, word.lower(), word.upper())
-) | {"-", "?", ".", "\\N", "#N/A", "#NULL!", "#REF!", "#VALUE!", "#NAME?", "#NUM!", "#DIV/0!"}
+    (*_MISSING_WORDS, *map(str.lower, _MISSING_WORDS), *map(str.upper, _MISSING_WORDS), *_MISSING_SIGNS)
+)
 _ID_NAMES = (
     *("id", "ids", "key", "keys", "lbn", "lba", "objid", "object", "objectid", "page", "pageid", "point", "block"),
     *("blockid", "item", "itemid", "request", "location", "locationid", "station", "stationid", "address", "url"),
@@ -57,12 +45,15 @@ def is_scope_name(name: str, id_name: str) -> bool:
 
 def list_items(cell: str) -> list[str] | None:
     """The items of a list as Python, NumPy or JSON print it, or None if the cell is no list."""
-    return ["".join(forms) for forms in _LIST_ITEM.findall(cell)] if _LIST.fullmatch(cell) else None
+    if not _LIST.fullmatch(cell):
+        return None
+    return ["".join(forms) for forms in _LIST_ITEM.findall(cell)]
 
 
 def declared_fields(line: str) -> list[str] | None:
     """The names in the `#Fields:` line of a W3C log, or in the `#fields` line of a Zeek log."""
-    return declared[1].split() if (declared := _DECLARED_FIELDS.match(line)) else None
+    declared = _DECLARED_FIELDS.match(line)
+    return declared[1].split() if declared else None
 
 
 def plain_name(name: str) -> str:

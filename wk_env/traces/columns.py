@@ -32,7 +32,8 @@ def is_name(column: Column | None) -> bool:
 
 def columns_named(names: Sequence[str], name: str) -> list[int]:
     for normalise in (str.strip, plain_name):
-        if found := [index for index, each in enumerate(names) if normalise(each) == normalise(name)]:
+        found = [index for index, each in enumerate(names) if normalise(each) == normalise(name)]
+        if found:
             return found
     return []
 
@@ -61,9 +62,12 @@ def guess_id_column(
     if len(candidates) == 1:
         return candidates[0]
     named = [index for index in candidates if is_id_name(names[index])]
-    # A column called "id" often numbers the rows, which would make every request a new point.
-    if len(named) == 1 and (plain_name(names[named[0]]) not in ("id", "request") or _repeat(first_values(named[0]))):
-        return named[0]
+    if len(named) == 1:
+        (index,) = named
+        # A column called "id" often numbers the rows, which would make every request a new point.
+        may_number_rows = plain_name(names[index]) in ("id", "request")
+        if not may_number_rows or _repeat(first_values(index)):
+            return index
     raise unclear_column(names, other_way)
 
 

@@ -1,7 +1,7 @@
 """What the reader of a format hands over: batches of ids, and a description."""
 
 import itertools
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -70,7 +70,8 @@ def in_batches(entries: Iterator[Entry], unit: str = "line", others: Collection[
                 ids.append(key)
                 if others:
                     cells += other_cells
-                if (size := size + len(key)) > _BATCH_BYTES:
+                size += len(key)
+                if size > _BATCH_BYTES:
                     break
         except TraceError as error:
             fault = error  # The limit may be reached before it.
@@ -89,8 +90,13 @@ def list_entries(
     """A row that holds a list of ids. Each other cell is a list as long, or one value for all."""
     if repeat_column is not None:
         raise TraceError(f"{unit} {place:,} has a list of ids, and --repeat-column repeats single ids only")
+    columns: list[Iterable[bytes]] = []
     for column, cell in cells.items():
-        if isinstance(cell, list) and len(cell) != len(ids):
+        if not isinstance(cell, list):
+            columns.append(itertools.repeat(cell))
+        elif len(cell) == len(ids):
+            columns.append(cell)
+        else:
             raise TraceError(f"{unit} {place:,} has {len(ids):,} ids, but {len(cell):,} values in column {column!r}")
-    lists = [cell if isinstance(cell, list) else itertools.repeat(cell) for cell in cells.values()]
-    return zip(itertools.repeat(place), ids, zip(*lists, strict=False) if lists else itertools.repeat(()))
+    other_cells = zip(*columns, strict=False) if columns else itertools.repeat(())
+    return zip(itertools.repeat(place), ids, other_cells)

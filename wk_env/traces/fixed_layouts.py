@@ -43,13 +43,15 @@ def find_fixed_layout(source: Source, options: ReadOptions, fits: Fits) -> Fixed
 
 def _first_lines(source: Source) -> dict[int, str]:
     """Those that hold anything, by the number of lines before each."""
-    filled = [
-        (number, line) for number, line in enumerate(source.lines[:_SAMPLE]) if line.strip(f'{PADDING}{DELIMITERS}"')
-    ]
-    return {number: line for number, line in filled if not is_comment(line, among_numbers=True)}
+    lines = {}
+    for number, line in enumerate(source.lines[:_SAMPLE]):
+        if line.strip(f'{PADDING}{DELIMITERS}"') and not is_comment(line, among_numbers=True):
+            lines[number] = line
+    return lines
 
 
 def _best_delimiter(lines: list[str], options: ReadOptions, fits: Fits) -> str:
-    return options.delimiter_character or max(
-        f",{DELIMITERS} ", key=lambda each: sum(each in line and fits(line, each) for line in lines)
-    )
+    def fitting_lines(delimiter: str) -> int:
+        return sum(delimiter in line and fits(line, delimiter) for line in lines)
+
+    return options.delimiter_character or max(f",{DELIMITERS} ", key=fitting_lines)

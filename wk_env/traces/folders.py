@@ -47,19 +47,21 @@ def find_traces(paths: Iterable[PathLike]) -> list[Path]:
         paths: files and folders.
     """
     found = find_with_notes(paths, join=False)
-    for note in (note for each in found for note in each.notes):
-        warnings.warn(note, TraceWarning, stacklevel=2)
+    for each in found:
+        for note in each.notes:
+            warnings.warn(note, TraceWarning, stacklevel=2)
     return [each.path for each in found]
 
 
 def find_with_notes(paths: Iterable[PathLike], *, join: bool) -> list[Found]:
     """With `join`, the numbers in a folder's names count by their value, so part-2 comes before part-10."""
+    if isinstance(paths, str | os.PathLike):
+        paths = [paths]
     found: dict[Path, Found] = {}
-    for path in map(Path, [paths] if isinstance(paths, str | os.PathLike) else paths):
-        if path != STANDARD_INPUT and not path.exists():
-            raise InputError(f"There is no file or folder {path}.")
-        for each in _in_folder(path, join) if path != STANDARD_INPUT and path.is_dir() else [Found(path, ())]:
-            earlier = found.get(key := each.path.resolve(), each)
+    for path in map(Path, paths):
+        for each in _at(path, join):
+            key = each.path.resolve()
+            earlier = found.get(key, each)
             found[key] = earlier._replace(notes=earlier.notes or each.notes)
     return list(found.values())
 
@@ -86,8 +88,21 @@ def _notes_on_order(parts: list[Path]) -> tuple[str, ...]:
 
 
 def _natural_order(path: Path) -> list[list[str | int]]:
-    pieces = (re.split(r"([0-9]+)", part) for part in path.parts)
-    return [[int(piece) if index % 2 else piece for index, piece in enumerate(part)] for part in pieces]
+    """Each part of the path as texts, with the numbers between them."""
+    key = []
+    for part in path.parts:
+        pieces: list[str | int] = list(re.split(r"([0-9]+)", part))
+        pieces[1::2] = map(int, pieces[1::2])
+        key.append(pieces)
+    return key
+
+
+def _at(path: Path, join: bool) -> list[Found]:
+    if path != STANDARD_INPUT and path.is_dir():
+        return _in_folder(path, join)
+    if path != STANDARD_INPUT and not path.exists():
+        raise InputError(f"There is no file or folder {path}.")
+    return [Found(path, ())]
 
 
 def _in_folder(folder: Path, join: bool) -> list[Found]:
@@ -99,20 +114,28 @@ def _in_folder(folder: Path, join: bool) -> list[Found]:
             continue
         if file.is_symlink() and not file.exists():
             raise InputError(f"{file} is a link to nothing. Fetch its target, or remove it.")
-        if file.is_file():
-            # Spark, Hadoop and pyarrow keep their markers and unfinished parts under such names.
-            is_bookkeeping = file.suffix != ".npz" and any(part.startswith("_") for part in parts)
-            (skipped if is_bookkeeping or _is_side_file(file) else traces).append(
-                file.absolute() if file == STANDARD_INPUT else file
-            )
-    notes: tuple[str, ...] = ()
-    if skipped:
-        names = ", ".join(str(file.relative_to(folder)) for file in skipped[:_MOST_NAMED])
-        names += f" and {len(skipped) - _MOST_NAMED:,} more" if len(skipped) > _MOST_NAMED else ""
-        notes = (f"skipped side files in {folder}: {names}. To read such a file, give its own path",)
+        if not file.is_file():
+            continue
+        if file == STANDARD_INPUT:  # A file that is called "-"
+            file = file.absolute()
+        # Spark, Hadoop and pyarrow keep their markers and unfinished parts under such names.
+        is_bookkeeping = file.suffix != ".npz" and any(part.startswith("_") for part in parts)
+        if is_bookkeeping or _is_side_file(file):
+            skipped.append(file)
+        else:
+            traces.append(file)
+    notes = (_note_on_skipped(folder, skipped),) if skipped else ()
     if not traces:
-        raise InputError(f"The folder {folder} holds no traces{''.join(f'; {note}' for note in notes)}.")
-    return [Found(file, () if index else notes, is_in_folder=True) for index, file in enumerate(traces)]
+        raise InputError("; ".join([f"The folder {folder} holds no traces", *notes]) + ".")
+    first, *others = (Found(file, (), is_in_folder=True) for file in traces)
+    return [first._replace(notes=notes), *others]
+
+
+def _note_on_skipped(folder: Path, files: list[Path]) -> str:
+    names = ", ".join(str(file.relative_to(folder)) for file in files[:_MOST_NAMED])
+    if len(files) > _MOST_NAMED:
+        names += f" and {len(files) - _MOST_NAMED:,} more"
+    return f"skipped side files in {folder}: {names}. To read such a file, give its own path"
 
 
 def _is_side_file(file: Path) -> bool:

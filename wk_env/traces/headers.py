@@ -77,7 +77,8 @@ def _unclear_header(cell: str) -> TraceError:
 
 def _note_numbered_columns(source: Source, first: Row, others: list[Row]) -> None:
     """A first row 0, 1, 2 is data if a time or a row number goes on from it, and otherwise pandas' header."""
-    if len(first) > 1 and first == list(map(str, range(len(first)))) and others and others[0][0] not in ("0", "1"):
+    counts_from_zero = len(first) > 1 and first == list(map(str, range(len(first))))
+    if counts_from_zero and others and others[0][0] not in ("0", "1"):
         source.note("header", "the first row counts as a request. If it numbers the columns, give --header")
 
 
@@ -98,8 +99,9 @@ def cells_of(rows: list[Row], index: int) -> list[str]:
 
 
 def _numeric_columns(rows: list[Row], width: int) -> list[int]:
-    columns = (
-        [cell for cell in cells_of(rows[:_NUMERIC_SAMPLE], index) if cell not in MISSING_VALUES]
-        for index in range(width)
-    )
-    return [index for index, cells in enumerate(columns) if sum(map(is_number, cells)) > 0.95 * len(cells)]
+    numeric = []
+    for index in range(width):
+        cells = [cell for cell in cells_of(rows[:_NUMERIC_SAMPLE], index) if cell not in MISSING_VALUES]
+        if sum(map(is_number, cells)) > 0.95 * len(cells):
+            numeric.append(index)
+    return numeric

@@ -90,7 +90,8 @@ class Ids(NamedTuple):
     def texts(self, *, signed: bool = False) -> list[bytes]:
         """`bytes_at` of all ids. With `signed`, numbers that have wrapped around are negative again."""
         if self.are_numbers:
-            return [b"%d" % code for code in (self.codes.view(np.int64) if signed else self.codes).tolist()]
+            numbers = self.codes.view(np.int64) if signed else self.codes
+            return [b"%d" % number for number in numbers.tolist()]
         text = self.text.tobytes()
         return [text[start:end] for start, end in zip(self.starts.tolist(), self.ends.tolist(), strict=True)]
 

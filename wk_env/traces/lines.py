@@ -27,20 +27,23 @@ def _requests_only(batch: Batch, source: Source, layout: Layout) -> Batch:
         if found.any():
             source.note_skipped(what, batch.places[int(found.argmax())])
             dropped |= found
-    for index in np.flatnonzero((ids.byte_at(ids.starts) == ord('"')) & (ids.kinds != EMPTY))[:1]:
+    opens_quote = (ids.byte_at(ids.starts) == ord('"')) & (ids.kinds != EMPTY)
+    for index in np.flatnonzero(opens_quote)[:1]:
         source.note("open quote", f"{batch.place(index)} opens a quote and does not close it, but counts as a request")
     return batch.take(~dropped) if dropped.any() else batch
 
 
 def _other_lines(batch: Batch, source: Source, layout: Layout) -> Iterator[tuple[str, np.ndarray]]:
     ids = batch.ids
-    if layout.has_comments and (comments := ids.byte_at(ids.starts) == ord("#")).any():
+    comments = ids.byte_at(ids.starts) == ord("#")
+    if layout.has_comments and comments.any():
         if not layout.starts_with_numbers:  # As in `is_comment`
             comments &= np.isin(ids.byte_at(ids.starts + 1), list(b' \t\n#",;|'))
         yield "comments", comments & ~ids.among(map(str.encode, MISSING_VALUES))
     if layout.starts_with_numbers:
         yield f"markers ({MARKER})", ids.among([MARKER.encode()])
-    if layout.header and not is_number(name := layout.header[0]):
+    if layout.header and not is_number(layout.header[0]):
+        name = layout.header[0]
         repeats = ids.among(header_spellings(layout))
         if layout.starts_with_numbers or is_id_name(name):
             yield "repeats of the header", repeats

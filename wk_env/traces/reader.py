@@ -70,20 +70,35 @@ class Trace:
         return Instance(self.requests, fleet, name=name, context=self.context)
 
     def __str__(self) -> str:
-        options = self.options
-        facts = [self.format + (f" ({self.compression})" if self.compression else "")]
-        facts += [f"column {'+'.join(map(str, [*options.id_columns[:-1], self.column]))}"] if self.column else []
-        facts += [f"data from line {self.skipped_lines + 1}"] if self.skipped_lines else []
-        facts += [f"repeated by column {options.repeat_column}"] if options.repeat_column is not None else []
-        facts += [f"blocks of {options.block_size:,}"] if options.block_size else []
-        facts += [f"a sample of {100 * options.sample:g}% of the ids"] if options.sample else []
-        facts += [f"{len(self.requests):,} requests", f"{int(self.requests.max()) + 1:,} distinct points"]
-        examples = [f"split at {self.delimiter!r}"] if self.delimiter else []
-        examples += ["first ids " + ", ".join(repr(each[:40]) for each in self.first_ids)] if self.first_ids else []
-        examples += [f"first {name} {column.item(0)!r:.40}" for name, column in self.context.items()]
-        files = _shown(self.path) + (f" to {self.parts[-1].name} ({len(self.parts)} parts)" if self.parts[1:] else "")
-        lines = [f"{files}: {', '.join(facts)}", "; ".join(examples), *(f"note: {note}" for note in self.notes)]
+        files = _shown(self.path)
+        if len(self.parts) > 1:
+            files += f" to {self.parts[-1].name} ({len(self.parts)} parts)"
+        size = f"{len(self.requests):,} requests, {int(self.requests.max()) + 1:,} distinct points"
+        lines = [f"{files}: {', '.join(self._how_read())}, {size}", "; ".join(self._examples())]
+        lines += [f"note: {note}" for note in self.notes]
         return "\n  ".join(filter(None, lines))
+
+    def _how_read(self) -> Iterator[str]:
+        options = self.options
+        yield f"{self.format} ({self.compression})" if self.compression else self.format
+        if self.column:
+            yield "column " + "+".join(map(str, [*options.id_columns[:-1], self.column]))
+        if self.skipped_lines:
+            yield f"data from line {self.skipped_lines + 1}"
+        if options.repeat_column is not None:
+            yield f"repeated by column {options.repeat_column}"
+        if options.block_size:
+            yield f"blocks of {options.block_size:,}"
+        if options.sample:
+            yield f"a sample of {100 * options.sample:g}% of the ids"
+
+    def _examples(self) -> Iterator[str]:
+        if self.delimiter:
+            yield f"split at {self.delimiter!r}"
+        if self.first_ids:
+            yield "first ids " + ", ".join(repr(each[:40]) for each in self.first_ids)
+        for name, column in self.context.items():
+            yield f"first {name} {column.item(0)!r:.40}"
 
 
 def read_trace(path: PathLike, column: IdColumns = None, **options: Unpack[ReadKeywords]) -> np.ndarray:
@@ -143,7 +158,8 @@ def load_traces(
     files = [each.path for each in found]
     notes = note_on_parts(files, join=reading.join)
     if reading.join and files:
-        notes += tuple(note for each in found for note in each.notes)
+        for file in found:
+            notes += file.notes
         yield _with_notes(_load(files, reading, is_one_of_many=False), notes)
         return
     held = None  # A trace waits for the next, as it may have to carry the note on an empty last file.
@@ -189,7 +205,8 @@ def _load(files: list[Path], options: ReadOptions, *, is_one_of_many: bool) -> T
             notes.append(_skipped_as_empty(path))
             continue
         parts.append(part)
-        notes += [f"in {path.name}, {note}" if files[1:] else note for note in source.notes]
+        where = f"in {path.name}, " if len(files) > 1 else ""
+        notes += [where + note for note in source.notes]
         if selection.is_complete:
             break
     with _naming(files[0]):

@@ -61,7 +61,8 @@ def _missing_values(batch: Batch, source: Source, among_numbers: bool) -> Iterat
 
 def _rounded_numbers(batch: Batch, source: Source) -> Iterator[Fault]:
     ids = batch.ids
-    if b"." not in (text := ids.text.tobytes()) and b"+" not in text:
+    text = ids.text.tobytes()
+    if b"." not in text and b"+" not in text:
         return
     length = ids.ends - ids.starts
     sign, tens, units = (ids.byte_at(ids.ends - back) for back in (3, 2, 1))
@@ -70,7 +71,8 @@ def _rounded_numbers(batch: Batch, source: Source) -> Iterator[Fault]:
     suspects = has_exponent & ((exponent >= 15) | (exponent > length - len("-1.e+00")))
     suspects |= (tens == ord(".")) & (length >= len(f"{2**53}.0"))
     for index in np.flatnonzero(suspects):
-        if not (parts := _FLOAT.fullmatch(ids.bytes_at(index))):
+        parts = _FLOAT.fullmatch(ids.bytes_at(index))
+        if not parts:
             continue
         merged = "so distinct ids may have merged. Save the ids as integers or strings"
         if abs(float(parts[0].replace(b",", b"."))) >= 2**53:

@@ -176,12 +176,15 @@ def _bare_hexadecimal_example(ids: Ids) -> str | None:
 def whole_numbers(cells: Ids, batch: Batch, what: str, *, hexadecimal: bool = False) -> np.ndarray:
     """The uint64 values of a batch's ids or counts. They are decimal, unless they start with 0x."""
     values = cells.codes.copy()
-    for index in range(cells.size) if hexadecimal else np.flatnonzero(cells.kinds != NUMBER).tolist():
+    unparsed = range(cells.size) if hexadecimal else np.flatnonzero(cells.kinds != NUMBER).tolist()
+    for index in unparsed:
         text = cells.bytes_at(index)
-        if (parts := _HEXADECIMAL.fullmatch(text)) and (hexadecimal or parts[1]):
+        parts = _HEXADECIMAL.fullmatch(text)
+        if parts and (hexadecimal or parts[1]):
             value = int(parts[2], 16)
         else:
-            value = int(parts[1]) if (parts := _DECIMAL.fullmatch(text)) else -1
+            parts = _DECIMAL.fullmatch(text)
+            value = int(parts[1]) if parts else -1
         if not 0 <= value < 2**64:
             raise TraceError(
                 f"{batch.place(index)} has {cells.quoted(index)} where {what} should be: a whole number from 0 to "

@@ -156,7 +156,9 @@ class Source:
         """The first lines. Bytes that are not UTF-8 are taken for the Western code page."""
         text = self.text_head
         if len(self.head) > _SAMPLE_BYTES:
-            text = text[: text.find(b"\n", _SAMPLE_BYTES) + 1 or text.rfind(b"\n") + 1 or None]
+            # End with the line that crosses the limit, or else with the last whole one.
+            end = text.find(b"\n", _SAMPLE_BYTES) + 1 or text.rfind(b"\n") + 1
+            text = text[: end or None]
         return decoded(text.removesuffix(b"\x1a")).split("\n", _SAMPLE_LINES)[:_SAMPLE_LINES]
 
     @cached_property
@@ -166,7 +168,9 @@ class Source:
         controls = _CONTROL_CHARACTERS.search(start)
         if controls is None:
             return True
-        if (before := start[: controls.start()]).isascii() and len(before[: before.rfind(b"\n") + 1].split()) >= 2:
+        before = start[: controls.start()]
+        whole_lines = before.rpartition(b"\n")[0]
+        if before.isascii() and len(whole_lines.split()) >= 2:
             return True
         return b"\0" not in start and len(_CONTROL_CHARACTERS.findall(start)) < 0.05 * len(start)
 
@@ -233,7 +237,9 @@ def _to_utf8(chunks: Iterator[bytes], encoding: str) -> Iterator[bytes]:
 
 
 def _final_returns(text: bytes) -> int:
-    return 2 if text.endswith(b"\r\r") else 1 if text.endswith(b"\r") else 0
+    """How many carriage returns the text ends with, up to the two that a line ending can have."""
+    tail = text[-2:]
+    return len(tail) - len(tail.rstrip(b"\r"))
 
 
 def _normalised(text: bytes) -> bytes:
@@ -246,6 +252,7 @@ def _normalised(text: bytes) -> bytes:
 
 
 def _check_no_zero(text: bytes, lines_before: int) -> None:
-    if (at := text.find(b"\0")) >= 0:
+    at = text.find(b"\0")
+    if at >= 0:
         line = lines_before + text.count(b"\n", 0, at) + 1
         raise TraceError(f"line {line:,} has a zero byte, which no text has. If the file is binary, give its --format")

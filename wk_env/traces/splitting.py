@@ -3,7 +3,7 @@
 import csv
 import re
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from typing import Any
 
 from wk_env.traces.cells import is_id_name, is_number
@@ -21,20 +21,23 @@ Row = list[str]
 
 def csv_reader(lines: Iterable[str], delimiter: str, *, strict: bool = False) -> Any:
     """With a space as the delimiter, a run of spaces counts as one."""
-    trimmed: Iterator[str] = (line.strip(PADDING + "\n") + "\n" for line in lines) if delimiter == " " else iter(lines)
-    return csv.reader(trimmed, delimiter=delimiter, skipinitialspace=True, strict=strict)
+    if delimiter == " ":
+        lines = (line.strip(PADDING + "\n") + "\n" for line in lines)
+    return csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=strict)
 
 
 def split_rows(lines: list[str], delimiter: str) -> dict[int, Row]:
     """The rows that hold anything, by the number of lines before each. No delimiter means one cell a line."""
     if not delimiter:
-        return {number: [cell] for number, line in enumerate(lines) if (cell := line.strip().strip('"').strip())}
+        cells = [line.strip().strip('"').strip() for line in lines]
+        return {number: [cell] for number, cell in enumerate(cells) if cell}
     reader = csv_reader(lines, delimiter)
     rows = {}
     start = 0
     try:
         for row in reader:
-            if any(fields := [field.strip() for field in row]):
+            fields = [field.strip() for field in row]
+            if any(fields):
                 rows[start] = fields
             start = reader.line_num
     except csv.Error:
@@ -67,7 +70,8 @@ def likely_delimiters(lines: list[str], names: list[str]) -> list[str]:
     if not found or "\t" in found:
         return found[:1]
     if len(found) == 1:
-        return [*found, " "] if not names and " " in text and _may_join_numbers(lines, found[0]) else found
+        spaces_may_do = not names and " " in text and _may_join_numbers(lines, found[0])
+        return [*found, " "] if spaces_may_do else found
     found.sort(key=lambda each: -_regularity(tables[each]) - _cleanness(tables[each]))
     best = tables[found[0]]
     if _cleanness(best) == 1:
@@ -92,9 +96,17 @@ def _rows(lines: list[str], delimiter: str) -> list[Row]:
 
 def _is_borne_out(rows: list[Row], names: list[str]) -> bool:
     """Whether the split brings out the names, and does not cut through quoted text."""
-    has_names = any(all(columns_named(row, name) for name in names) for row in rows[:LONGEST_TITLE])
-    cut = [row for row in rows[:100] if sum(cell.count('"') % 2 for cell in row) > 1]
-    return has_names and 2 * len(cut) <= len(rows[:100])
+
+    def has_names(row: Row) -> bool:
+        return all(columns_named(row, name) for name in names)
+
+    sample = rows[:100]
+    return any(map(has_names, rows[:LONGEST_TITLE])) and 2 * sum(map(_is_cut_in_quotes, sample)) <= len(sample)
+
+
+def _is_cut_in_quotes(row: Row) -> bool:
+    cells_with_odd_quotes = sum(cell.count('"') % 2 for cell in row)
+    return cells_with_odd_quotes > 1
 
 
 def _may_join_numbers(lines: list[str], delimiter: str) -> bool:
@@ -109,9 +121,9 @@ def _may_join_numbers(lines: list[str], delimiter: str) -> bool:
 
 
 def _share_split(rows: list[Row], delimiter: str) -> float:
-    # Tabs may be mere padding.
-    widths = (sum(map(bool, row)) if delimiter == "\t" else len(row) for row in rows)
-    return sum(width > 1 for width in widths) / max(len(rows), 1)
+    if delimiter == "\t":  # Tabs may be mere padding.
+        rows = [list(filter(None, row)) for row in rows]
+    return sum(len(row) > 1 for row in rows) / max(len(rows), 1)
 
 
 def _is_spaced(lines: list[str], names: list[str]) -> bool:
@@ -129,4 +141,4 @@ def _regularity(rows: list[Row]) -> float:
 def _cleanness(rows: list[Row]) -> float:
     """The share of cells that no other delimiter would split. A comma may be part of a number."""
     cells = [cell for row in rows for cell in row]
-    return sum(is_number(cell) or not any(each in cell for each in DELIMITERS) for cell in cells) / len(cells)
+    return sum(is_number(cell) or set(cell).isdisjoint(DELIMITERS) for cell in cells) / len(cells)

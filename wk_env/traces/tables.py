@@ -43,8 +43,11 @@ def list_batches(source: Source, layout: Layout, repeat_column: Column | None) -
 
 def header_spellings(layout: Layout) -> set[bytes]:
     """The forms in which a name of the header may turn up again."""
-    names = {form for name in layout.header if name for form in (name, name.lower(), name.upper(), name.title())}
-    return {name.encode(encoding, "replace") for name in names for encoding in ("utf-8", "cp1252")}
+    spellings = set()
+    for name in filter(None, layout.header):
+        for form in (name, name.lower(), name.upper(), name.title()):
+            spellings |= {form.encode("utf-8", "replace"), form.encode("cp1252", "replace")}
+    return spellings
 
 
 def text_lines(blocks: Iterable[Block]) -> Iterator[tuple[int, str]]:
@@ -152,7 +155,9 @@ def _entries_of_list(line: int, row: Row, layout: Layout, repeat_column: Column 
     def parsed(index: int) -> bytes | list[bytes]:
         cell = row[index].strip(PADDING)
         items = list_items(cell)
-        return cell.encode("latin-1") if items is None else [item.encode("latin-1") for item in items]
+        if items is None:
+            return cell.encode("latin-1")
+        return [item.encode("latin-1") for item in items]
 
     ids = parsed(layout.column)
     if not isinstance(ids, list) or b"..." in ids:  # NumPy prints only the ends of a long array.
@@ -170,7 +175,8 @@ def _plain_batch(block: Block, layout: Layout) -> Batch | None:
         return None
     text = np.frombuffer(block.text, np.uint8)
     ends = np.flatnonzero((text == ord(layout.delimiter)) | (text == ord("\n")))
-    if len(ends) != block.num_lines * layout.width or (text[ends[layout.width - 1 :: layout.width]] != ord("\n")).any():
+    row_ends = ends[layout.width - 1 :: layout.width]
+    if len(ends) != block.num_lines * layout.width or (text[row_ends] != ord("\n")).any():
         return None
     starts = np.concatenate(([0], ends[:-1] + 1))
     if layout.delimiter == " " and ((starts == ends).any() or b"\t" in block.text):

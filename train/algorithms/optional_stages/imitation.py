@@ -77,7 +77,8 @@ class Lessons:
 
 def imitate(policy: ServerScoringPolicy, all_lessons: list[Lessons], steps: int, samples: int, progress: float) -> None:
     """One round, which collects `samples` steps in all and then fits the actor to what is kept."""
-    datasets = [dataset for lessons in all_lessons if len((dataset := lessons.collect(policy, steps))[0])]
+    collected = [lessons.collect(policy, steps) for lessons in all_lessons]
+    datasets = [(rows, advice) for rows, advice in collected if len(rows)]
     policy.optimizer.param_groups[0]["lr"] = _LEARNING_RATE * (1 - progress)
     for update in range(max(40, _REUSE * samples // _BATCH) if datasets else 0):
         rows, advice = datasets[update % len(datasets)]

@@ -89,8 +89,9 @@ def _chosen_words(
         if any(0 < index < url_word - 3 for index in chosen):
             raise TraceError(f"line {number:,} has another number of words before its time than most. Remove it")
         before = [before[0].removesuffix(b",")] * (url_word - 3) + before[-2:]
-    request_words = [word.encode("latin-1") for word in request.groups()] if request else [b"-"] * 3
-    words = [*before, *request_words, *parts.string[parts.end() :].encode("latin-1").split()]
+    request_words = request.groups() if request else ("-", "-", "-")
+    after = parts.string[parts.end() :].encode("latin-1").split()
+    words = before + [word.encode("latin-1") for word in request_words] + after
     if max(chosen) >= len(words):
         raise TraceError(f"line {number:,} has no column {max(chosen)}")
     return [words[index] for index in chosen]

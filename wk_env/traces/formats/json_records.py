@@ -4,7 +4,7 @@ import contextlib
 import itertools
 import json
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 from wk_env.problem.context import plain_number
@@ -36,11 +36,14 @@ def detect(source: Source, options: ReadOptions) -> bool:
         return False
     lines = [line for line in source.lines[:100] if line.strip()]
     if is_named_so and not "".join(lines).isdigit():  # Digits are faster as text.
-        return any(line.lstrip()[0] in "[{" for line in lines) or 2 * len(list(filter(_SCALAR.fullmatch, lines))) > len(
-            lines
-        )
+        has_records = any(line.lstrip()[0] in "[{" for line in lines)
+        return has_records or _matches_most(_SCALAR.fullmatch, lines)
     # Objects below a first line that is no JSON make no table either.
-    return 2 * sum(_OBJECT.match(line) is not None for line in lines) > len(lines)
+    return _matches_most(_OBJECT.match, lines)
+
+
+def _matches_most(match: Callable[[str], re.Match[str] | None], lines: list[str]) -> bool:
+    return 2 * sum(match(line) is not None for line in lines) > len(lines)
 
 
 def read(source: Source, options: ReadOptions) -> Contents:
@@ -137,7 +140,9 @@ def _other_field(record: Any, field: Field) -> Any:
 
 
 def _cell_or_list(value: Any, number: int) -> bytes | list[bytes]:
-    return [_cell(each, number) for each in value] if isinstance(value, list) else _cell(value, number)
+    if isinstance(value, list):
+        return [_cell(each, number) for each in value]
+    return _cell(value, number)
 
 
 def _cell(value: Any, number: int) -> bytes:

@@ -34,9 +34,8 @@ def read(source: Source, options: ReadOptions) -> Contents:
             source.seekable_file(), buffer_size=1 << 20, pre_buffer=False, page_checksum_verification=True
         )
         names = file.schema_arrow.names
-        if not (
-            file.metadata.num_rows or any(file.metadata.row_group(at).num_rows for at in range(file.num_row_groups))
-        ):
+        row_groups = map(file.metadata.row_group, range(file.num_row_groups))
+        if not file.metadata.num_rows and not any(group.num_rows for group in row_groups):
             raise EmptyTraceError
         choice = choose_columns(names, _id_column(file, names, options), options)
     return Contents("parquet", _batches(file, names, choice, options.repeat_column), names[choice.ids])
@@ -71,7 +70,10 @@ def _read_columns(file: Any, names: list[str], indices: list[int], rows: int) ->
     # pyarrow cannot join lists of dictionary entries across row groups.
     is_awkward = any(": dictionary<" in str(file.schema_arrow.types[index]) for index in indices)
     wanted = list({names[index] for index in indices})
-    for row_groups in [[group] for group in range(file.num_row_groups)] if is_awkward else [None]:
+    passes: list[list[int] | None] = [None]  # all row groups at once
+    if is_awkward:
+        passes = [[group] for group in range(file.num_row_groups)]
+    for row_groups in passes:
         for table in file.iter_batches(rows, row_groups, wanted, use_threads=False):
             table.validate(full=True)  # Compiled code will trust its offsets.
             columns = {}
