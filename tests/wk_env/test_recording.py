@@ -12,6 +12,7 @@ import baselines
 from tests.agents import stepped_cost
 from wk_env import Fleet, InputError, Instance, PolicyAgent, StepInfo, rollout
 from wk_env.sb3 import WeightedKServerVecEnv
+from wk_env.workloads import Zipf
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*is set to None")  # Minari would like an author and a link.
 
@@ -64,6 +65,18 @@ def test_a_fleet_survives_the_json_of_a_specification():
     fleet = Fleet.parse("1@10,2@0.1")
     text = gym.make(ID, fleet=fleet, augmentation=1, reward="cost").spec.to_json()
     assert gym.make(EnvSpec.from_json(text)).unwrapped.fleet == fleet
+
+
+def test_a_workload_survives_that_json_as_text_and_an_object_is_asked_for_again():
+    workload = Zipf(length=20)
+    described = EnvSpec.from_json(gym.make(ID, workload="zipf:length=20", reward="cost").spec.to_json())
+    nameless = EnvSpec.from_json(gym.make(ID, workload=workload, reward="cost").spec.to_json())
+    with pytest.raises(InputError, match=r"not its class.*gym\.make\(spec, workload="):
+        gym.make(nameless)
+    envs = [gym.make(described), gym.make(nameless, workload=workload)]
+    for env in envs:
+        env.reset(seed=0)
+    assert envs[0].unwrapped.instance == envs[1].unwrapped.instance
 
 
 @pytest.mark.parametrize("by_number", [False, True])

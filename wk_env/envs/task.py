@@ -68,6 +68,11 @@ class Task:
         estimator: str | None = None,
     ) -> None:
         check_choice("action space", action, ("server", "class"))
+        if isinstance(workload, Mapping):
+            raise InputError(
+                "`workload` is a dict, as the JSON of an EnvSpec leaves a Workload: its parameters, but not its class. "
+                "Give it again, as in gym.make(spec, workload=...). Text such as 'zipf:points=200' survives that JSON."
+            )
         self.reward = reward
         self._optima: dict[int, float | None] = {}
         self._pool: dict[int, Instance] = {}
