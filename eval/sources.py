@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from eval.outputs import without_outputs
 from eval.suites import SUITES, load_suite, suite_version
 from wk_env import Fleet, InputError, Instance, Workload, make_workload
 from wk_env.envs.registration import ADVERSARY_ID, PRESETS
@@ -14,6 +13,7 @@ from wk_env.support.errors import check_choice, check_integer
 from wk_env.traces import find_traces, load_traces
 from wk_env.workloads import Solved
 from wk_programs.commandline import one_line, say
+from wk_programs.outputs import without_outputs
 
 TRACE_FILES = "trace files"
 INSTANCE_FILES = "saved instances"

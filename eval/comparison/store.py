@@ -4,9 +4,9 @@ import contextlib
 from pathlib import Path
 
 from eval.comparison.jobs import Outcome
-from eval.outputs import OUTPUTS, ROW_FILES
 from wk_env import InputError
 from wk_env.support.storage import Format
+from wk_programs.outputs import OUTPUTS, ROW_FILES
 
 _ROW_FORMAT = Format("row", 4)
 

@@ -10,7 +10,6 @@ from eval.comparison.online_bounds import with_tables
 from eval.comparison.optima import Optimum
 from eval.comparison.plan import Case, Setting
 from eval.comparison.results import Results
-from eval.outputs import CERTIFICATES, ROW_FILES
 from eval.report.notes import errors_of, notes_of
 from eval.report.numbers import fleet_text
 from eval.report.tables import csv_text
@@ -18,6 +17,7 @@ from wk_env import Fleet
 from wk_env.predictions import Oracle
 from wk_env.problem.checker import competitive_ratio
 from wk_env.support.storage import Format, write_text
+from wk_programs.outputs import CERTIFICATES, ROW_FILES
 from wk_programs.provenance import versions
 
 RESULTS_FORMAT = Format("results", 4)

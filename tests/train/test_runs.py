@@ -9,7 +9,9 @@ import numpy as np
 import pytest
 
 import baselines
+from eval.cli import main as eval_main
 from tests.cases import DATA
+from tests.eval.comparisons import rows
 from train.cli import main
 from train.run.folders import read_run
 from wk_env import FEATURES, make_workload, rollout
@@ -109,3 +111,16 @@ def test_an_interrupted_run_of_the_second_release_resumes(program, tmp_path):
     assert history(run)[-1]["steps"] >= 250_000
     weights = baselines.make(run).weights
     assert (weights.view, weights.heads) == (baselines.make("pretrained-v2").weights.view, 1)
+
+
+def test_a_folder_of_traces_may_hold_runs_and_results(program, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    np.savetxt("trace.txt", make_workload("zipf:length=200,points=20").instance().requests, "%d")
+    task = ("--fleet", "1@5,3@1", "--augmentation", 1, "--trace", ".")
+    assert program(main, *task, "--steps", 128, "--out", "first")[0] == 0
+    assert program(eval_main, "run", *task, "--policy", "first", "--no-figures", "--out", "results")[0] == 0
+    assert [row["instance"] for row in rows(tmp_path / "results")] == ["trace.txt"]
+    assert program(main, "--resume", "--out", "first")[0] == 0
+    status, output, _ = program(main, *task, "--steps", 128, "--out", "second")
+    assert (status, "skipped the results of wk-eval" in output) == (0, True)
+    assert read_run(tmp_path / "second").data_checksum == read_run(tmp_path / "first").data_checksum

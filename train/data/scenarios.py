@@ -10,6 +10,7 @@ from train.data.trace_split import USUAL_PIECE, HeldOut, hold_out, split_traces,
 from train.settings.config import Config
 from wk_env import Fleet, Instance, Workload, make_workload, with_predictions
 from wk_env.traces import load_traces
+from wk_programs.outputs import without_outputs
 from wk_programs.provenance import digest
 
 
@@ -35,7 +36,8 @@ class Scenario:
 def load_scenarios(config: Config, announce: Callable[[object], None] = lambda _: None) -> list[Scenario]:
     if config.trace:
         traces: list[Instance] = []
-        for trace in load_traces(config.trace, **config.reading):
+        paths = without_outputs(config.trace, join=config.join, announce=announce)
+        for trace in load_traces(paths, **config.reading):
             announce(trace)
             traces.append(_prepared(config, trace.instance(config.fleet[0]), len(traces)))
         piece = config.piece or USUAL_PIECE

@@ -28,6 +28,8 @@ _SIDE_SUFFIXES = frozenset(
         *(".md5", ".sha1", ".sha256", ".sha512", ".crc", ".sig", ".asc", ".bak", ".swp", ".lock", ".crdownload"),
     )
 )
+_ARCHIVES_OF_A_RUN = ("policy.npz", "start.npz", "checkpoint.npz", "adversary.npz")  # beside wk-train's run.json
+_TENSORBOARD_LOG = "events.out.tfevents."
 _MOST_NAMED = 10
 _PART_NAME = re.compile(r"part[-_.]?(r-|m-)?\d")
 
@@ -141,11 +143,11 @@ def _note_on_skipped(folder: Path, files: list[Path]) -> str:
 def _is_side_file(file: Path) -> bool:
     name = file.name.lower()
     suffix = content_suffix(file)
-    if suffix == ".npz":  # A saved instance may have any name.
-        return False
+    if suffix == ".npz":  # A saved instance may have any name, unless it lies in a training run.
+        return name in _ARCHIVES_OF_A_RUN and file.with_name("run.json").exists()
     is_backup = name.endswith("~") or name.startswith("~$")
-    is_named_so = file.stem.lower() in _SIDE_NAMES or name.startswith("readme") or suffix in _SIDE_SUFFIXES
-    return is_backup or is_named_so or (suffix == ".json" and _is_one_object(file))
+    is_named_so = file.stem.lower() in _SIDE_NAMES or name.startswith(("readme", _TENSORBOARD_LOG))
+    return is_backup or is_named_so or suffix in _SIDE_SUFFIXES or (suffix == ".json" and _is_one_object(file))
 
 
 def _is_one_object(file: Path) -> bool:

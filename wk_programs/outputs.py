@@ -1,5 +1,6 @@
-"""The files that wk-eval run writes, and keeping them out of its input."""
+"""The files that wk-eval run writes, and keeping them out of the input of both programs."""
 
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from wk_env import InputError
@@ -11,19 +12,22 @@ CERTIFICATES = "certificates"
 ROW_FILES = "[0-9a-f]" * 32 + ".npz"
 
 
-def without_outputs(paths: list[str], *, join: bool = False) -> list[str]:
+def without_outputs(
+    paths: Sequence[str], *, join: bool = False, announce: Callable[[object], None] = say
+) -> Sequence[str]:
     """The paths as they are or, if they lead to a comparison's output, the other files that they lead to."""
     found = find_with_notes(paths, join=join)
     inputs = [each for each in found if _output_folder(each.path) is None]
     if len(inputs) == len(found):
         return paths
-    folders = ", ".join(sorted({str(folder) for each in found if (folder := _output_folder(each.path))}))
+    outputs = set(found) - set(inputs)
+    folders = ", ".join(sorted({str(_output_folder(each.path)) for each in outputs}))
     if not inputs:
         raise InputError(f"There is nothing to read but the results of wk-eval in {folders}.")
-    say(f"Note: skipped the results of wk-eval in {folders}.")
+    announce(f"Note: skipped the results of wk-eval in {folders}.")
     for each in found:
         for note in each.notes:
-            say(f"Note: {note}.")
+            announce(f"Note: {note}.")
     # An empty file is skipped in a folder, but would be an error once it is named.
     return [str(each.path) for each in inputs if not each.is_in_folder or each.path.stat().st_size]
 
