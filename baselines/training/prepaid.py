@@ -18,8 +18,6 @@ from wk_env.sb3 import WeightedKServerVecEnv
 from wk_env.support.compiled import compiled
 
 _PATIENCE_OF_LIGHTEST = 2.0  # in requests for each of its servers
-_PATIENCE_OF_OTHERS = 16.0  # in requests for each server of the class or a lighter one
-_MOST_HITS_PER_WEIGHT = 1.5  # A point that is not held can be loaded again, so holding it is worth only so much.
 _REMEMBERED = 256  # instances, which is more than a pool has
 
 
@@ -29,16 +27,23 @@ class _Outlook(NamedTuple):
 
 
 class Prepaid(VecEnvWrapper):
-    """It needs a step for every request, so no `skip_hits`."""
+    """Shapes the rewards of `venv`. If too little is prepaid, a policy fills its heavy servers and never moves them.
 
-    def __init__(self, venv: WeightedKServerVecEnv) -> None:
+    Args:
+        venv: it must take a step for every request, so no `skip_hits`.
+        patience: the wait that discounts a hit by a factor e, in requests for each server of the class or a lighter
+            one. The lightest class has a short one of its own.
+        most_hits: the most that holding a point is worth, in moves of its server. It could be loaded again instead.
+    """
+
+    def __init__(self, venv: WeightedKServerVecEnv, patience: float = 16.0, most_hits: float = 1.5) -> None:
         super().__init__(venv)
         self._episodes = venv.episodes
         fleet = venv.episodes.fleet
         self._classes = fleet.server_classes
-        self._patience = _PATIENCE_OF_OTHERS * (fleet.num_servers - np.array(fleet.class_starts[:-1]))
+        self._patience = patience * (fleet.num_servers - np.array(fleet.class_starts[:-1]))
         self._patience[-1] = _PATIENCE_OF_LIGHTEST * fleet.counts[-1]
-        self._most_hits = _MOST_HITS_PER_WEIGHT * np.array(fleet.weights) / fleet.weights[-1]
+        self._most_hits = most_hits * np.array(fleet.weights) / fleet.weights[-1]
         self._outlook_of = functools.lru_cache(max(_REMEMBERED, 2 * venv.num_envs))(self._outlook)
         # For each environment and server: when its point comes again, and what that will be worth.
         self._due = np.zeros((venv.num_envs, fleet.num_servers))

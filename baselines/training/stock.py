@@ -12,10 +12,10 @@ from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.vec_env import VecEnv, VecNormalize
 
 from baselines.learned.network import ServerScoringPolicy
-from baselines.training.peers import AgainstPeers
 from baselines.training.prepaid import Prepaid
 from baselines.training.update import new_optimizer
 from wk_env import InputError
+from wk_env.sb3 import WeightedKServerVecEnv
 from wk_env.support.errors import check_choice
 
 ALGORITHMS: dict[str, Any] = {
@@ -27,7 +27,6 @@ ALGORITHMS: dict[str, Any] = {
     "scoring-ppo": PPO,
 }
 SETTINGS_FOLDER = Path(__file__).with_name("settings")
-_WRAPPERS: dict[str, Any] = {"prepaid": Prepaid, "peers": AgainstPeers}
 _SET_BY_US = ("self", "env", "seed", "device", "_init_setup_model")
 
 
@@ -36,15 +35,16 @@ class Settings(NamedTuple):
     env_kwargs: dict[str, Any]
     normalizes_rewards: bool
     hyperparameters: dict[str, Any]
-    wrappers: tuple[str, ...] = ()  # names in `_WRAPPERS`, innermost first
+    prepaid: dict[str, float] | None = None  # the arguments of `Prepaid`, if it shapes the reward
 
 
 def tuned_settings(algorithm: str, reward: str, env_id: str = "default") -> Settings:
     """From the shipped files, which RL Zoo reads too. Every reward but the regret takes those of the ratio.
 
-    An id without an entry of its own takes the entry "default".
+    An id without an entry of its own takes the entry "default". MaskablePPO takes PPO's settings.
     """
     check_choice("algorithm", algorithm, ALGORITHMS)
+    algorithm = algorithm.removeprefix("maskable-")
     path = SETTINGS_FOLDER / f"{algorithm}-{'regret' if reward == 'regret' else 'ratio'}.yml"
     entries = yaml.safe_load(path.read_text("utf-8"))
     return settings_from(entries.get(env_id, entries["default"]))
@@ -58,14 +58,15 @@ def settings_from(entry: Mapping[str, Any]) -> Settings:
         n_envs=rest.pop("n_envs", 1),
         env_kwargs=dict(rest.pop("env_kwargs", {})),
         normalizes_rewards=bool(rest.pop("normalize", False)),
-        wrappers=tuple(rest.pop("wrappers", ())),
+        prepaid=rest.pop("prepaid", None),
         hyperparameters=rest,
     )
 
 
-def training_env(venv: VecEnv, settings: Settings) -> VecEnv:
-    for name in settings.wrappers:
-        venv = _WRAPPERS[name](venv)
+def training_env(core: WeightedKServerVecEnv, settings: Settings) -> VecEnv:
+    venv: VecEnv = core
+    if settings.prepaid is not None:
+        venv = Prepaid(core, **settings.prepaid)
     return with_normalized_rewards(venv, settings.hyperparameters) if settings.normalizes_rewards else venv
 
 

@@ -2,7 +2,9 @@
 
 from typing import Any
 
+import numpy as np
 import torch
+from scipy.special import expit
 from stable_baselines3.common.callbacks import BaseCallback
 
 from baselines.learned.inference import LearnedPolicy
@@ -17,9 +19,15 @@ _SHORTLIST = 16
 
 def train(method: str, make_env: MakeEnv, seed: int, steps: int) -> Any:
     torch.set_num_threads(1)  # The networks are tiny, and one thread makes a seed give one result.
-    if method == "branching":
+    settings = settings_of(method, make_env.reward, make_env.id)
+    if settings is None:
         return _train_by_branching(make_env, seed, steps)
-    return train_with(method, tuned_settings(method, make_env.reward, make_env.id), make_env, seed, steps)
+    return train_with(method, settings, make_env, seed, steps)
+
+
+def settings_of(method: str, reward: str, env_id: str) -> Settings | None:
+    """The shipped settings that `train` reads. Branching has none."""
+    return None if method == "branching" else tuned_settings(method, reward, env_id)
 
 
 def train_with(algorithm: str, settings: Settings, make_env: MakeEnv, seed: int, steps: int) -> Any:
@@ -33,7 +41,7 @@ def train_with(algorithm: str, settings: Settings, make_env: MakeEnv, seed: int,
     model = new_model(algorithm, training_env(venv, settings), seed, settings.hyperparameters, budget.remaining)
     model.learn(_UNTIL_STOPPED, budget, log_interval=None)  # type: ignore[arg-type]
     if algorithm == "recurrent-ppo":
-        return model, make_env(**arguments)
+        return GreedyLstm(model.policy), make_env(**arguments)
     return LearnedPolicy(export_weights(model.policy, venv.episodes.fleet))
 
 
@@ -48,6 +56,41 @@ def _train_by_branching(make_env: MakeEnv, seed: int, steps: int) -> LearnedPoli
     while budget.allows_more():
         model.learn(1, log_interval=None, reset_num_timesteps=False)  # one update
     return LearnedPolicy(export_weights(model.policy))
+
+
+class GreedyLstm:
+    """RecurrentPPO's greedy actions in NumPy. Through `predict`, the test would take as long as the training.
+
+    Args:
+        policy: an `MlpLstmPolicy` with one layer of memory and the stock tanh layers after it.
+    """
+
+    deterministic = True
+
+    def __init__(self, policy: Any) -> None:
+        lstm = policy.lstm_actor
+        self._gate_weight = torch.cat([lstm.weight_ih_l0, lstm.weight_hh_l0], dim=1).numpy(force=True)
+        self._gate_bias = (lstm.bias_ih_l0 + lstm.bias_hh_l0).numpy(force=True)
+        self._layers = []
+        for linear in (*policy.mlp_extractor.policy_net[::2], policy.action_net):
+            self._layers.append((linear.weight.numpy(force=True), linear.bias.numpy(force=True)))
+        self._width = lstm.hidden_size
+        self.reset()
+
+    def reset(self) -> None:
+        self._hidden = np.zeros(self._width, np.float32)
+        self._cell = np.zeros(self._width, np.float32)
+
+    def __call__(self, observation: np.ndarray) -> int:
+        gates = self._gate_weight @ np.concatenate([observation, self._hidden]) + self._gate_bias
+        admit, keep, candidate, emit = gates.reshape(4, -1)  # in PyTorch's order
+        self._cell = expit(keep) * self._cell + expit(admit) * np.tanh(candidate)
+        self._hidden = expit(emit) * np.tanh(self._cell)
+        activations = self._hidden
+        for weight, bias in self._layers[:-1]:
+            activations = np.tanh(weight @ activations + bias)
+        weight, bias = self._layers[-1]
+        return int(np.argmax(weight @ activations + bias))
 
 
 class _Budget(BaseCallback):

@@ -12,6 +12,18 @@ default: &default
   gae_lambda: 1.0
   ent_coef: 0.05
 
+WeightedKServer-Recency-v0:
+  <<: *default
+  env_kwargs: {reward: excess, action: class, skip_hits: true, sort_rows: true}
+  n_envs: 32
+  n_steps: 128
+  batch_size: 256
+  n_epochs: 3
+  learning_rate: lin_0.001
+  gamma: 0.999
+  gae_lambda: 0.9
+  ent_coef: 0.015
+
 WeightedKServer-Popularity-v0:
   <<: *default
   n_envs: 64

@@ -12,8 +12,16 @@ default: &default
   gae_lambda: 0.5
   ent_coef: 0.08
   max_grad_norm: 5.0
-  wrappers: [prepaid]
+  prepaid: {patience: 16, most_hits: 1.5}
 
 WeightedKServer-Popularity-v0:
   <<: *default
   env_kwargs: {reward: ratio, shortlist: 8}
+  ent_coef: 0.05
+  prepaid: {patience: 64, most_hits: 5}
+
+WeightedKServer-Tenants-v0:
+  <<: *default
+  env_kwargs: {reward: ratio, shortlist: 4}
+  ent_coef: 0.05
+  prepaid: {patience: 64, most_hits: 3}
