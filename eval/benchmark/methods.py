@@ -9,6 +9,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from eval.benchmark.tasks import Task, Track
 from wk_env import InputError
 from wk_env.support.errors import check_choice
 from wk_env.support.user_code import file_of_source, is_user_code, loaded, with_absolute_path
@@ -49,6 +50,15 @@ def training_function(method: Method) -> Iterator[Callable[..., Any]]:
         pass
     with importing_from(_file_of(method).parent):
         yield function
+
+
+def shipped_settings(method: Method, task: Task, track: Track) -> object:
+    """What a built-in method would train with. None for a user's, whose files `sources_of` watches."""
+    if not method.is_built_in:
+        return None
+    from eval.benchmark import built_in
+
+    return built_in.settings_of(method.description, track.reward, task.id)
 
 
 def sources_of(method: Method) -> dict[str, str]:

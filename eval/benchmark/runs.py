@@ -4,6 +4,7 @@ import statistics
 import tempfile
 import time
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple
 
@@ -15,7 +16,7 @@ from baselines.learned.inference import LearnedPolicy
 from baselines.learned.weights import Weights
 from eval.benchmark.make_env import MakeEnv
 from eval.benchmark.meter import LoggedEpisode, Meter
-from eval.benchmark.methods import Method, sources_of, training_function
+from eval.benchmark.methods import Method, shipped_settings, sources_of, training_function
 from eval.benchmark.tasks import SUITE, Task, Track
 from eval.comparison.plan import independent_seeds
 from wk_env import Policy, UnsupportedError, rollout
@@ -75,9 +76,10 @@ class Training:
     def __str__(self) -> str:
         return f"{self.method.label} on {self.task} ({self.track}), seed {self.seed}"
 
-    @property
+    @cached_property
     def key(self) -> str:
-        return digest([SUITE, wk_env.__version__, self.method, str(self), self.budget])
+        settings = shipped_settings(self.method, self.task, self.track)
+        return digest([SUITE, wk_env.__version__, self.method, settings, str(self), self.budget])
 
     def compute(self) -> Outcome:
         forget_user_code()
