@@ -2,17 +2,17 @@
 
     python -m benchmarks.reference OUT
 
-It takes about 50 minutes on two cores, and goes on where an earlier call with this OUT stopped.
+Its training takes about 120 minutes of processor time, so a little over an hour on two cores.
+It goes on where an earlier call with this OUT stopped.
 """
 
-import shutil
 import sys
 from pathlib import Path
 
 from eval.benchmark.figures import score_chart
 from eval.benchmark.report import Report
 from eval.benchmark.runs import FixedPolicies
-from eval.benchmark.store import REFERENCE_FOLDER
+from eval.benchmark.store import FORMAT, REFERENCE_FOLDER
 from eval.benchmark.tasks import SUITE_IDS, Task
 from eval.cli import app
 from wk_programs.plotting import COLOURS, save_figure, style
@@ -22,6 +22,7 @@ COMMANDS = {
     "maskable-ppo": "--method maskable-ppo",
     "dqn": "--method dqn",
     "a2c": "--method a2c",
+    "recurrent-ppo": "--method recurrent-ppo",
     "ppo-ratio": "--method ppo --reward ratio",
     "scoring-ppo-ratio": "--method scoring-ppo --reward ratio",
     "branching-ratio": "--method branching --reward ratio",
@@ -33,10 +34,18 @@ PICTURE = Path(__file__).parents[1] / "docs" / "benchmark.png"
 
 def train(out: Path) -> None:
     for name, flags in COMMANDS.items():
-        arguments = ["benchmark", *flags.split(), "--jobs", "2", "--out", str(out / name)]
+        arguments = ["benchmark", *flags.split(), "--no-figures", "--jobs", "2", "--out", str(out / name)]
         if status := app(arguments, standalone_mode=False, obj=arguments):
             sys.exit(status)
-        shutil.copy(out / name / "benchmark.json", REFERENCE_FOLDER / f"{name}.json")
+        ship(out / name / "benchmark.json", REFERENCE_FOLDER / f"{name}.json")
+
+
+def ship(results: Path, target: Path) -> None:
+    """Copy the results without the paths of their policies, which are not shipped, and change with the version."""
+    with FORMAT.read_json(results) as content:
+        for record in content["records"]:
+            record["policy_file"] = ""
+    FORMAT.write_json(target, content)
 
 
 def show() -> None:

@@ -3,20 +3,25 @@
 import csv
 import json
 import re
+import shutil
 
 import numpy as np
 import pytest
+import torch
 from rliable import metrics
+from sb3_contrib import RecurrentPPO
 from scipy.stats import bootstrap
 from stable_baselines3.common.vec_env import SubprocVecEnv
 
 import baselines
+from baselines.training import stock
 from eval.benchmark import statistics
-from eval.benchmark.built_in import train
+from eval.benchmark.built_in import GreedyLstm, train
 from eval.benchmark.entries import entries_of
 from eval.benchmark.make_env import MakeEnv
 from eval.benchmark.meter import Meter
-from eval.benchmark.methods import BUILT_IN
+from eval.benchmark.methods import BUILT_IN, Method
+from eval.benchmark.runs import Training
 from eval.benchmark.store import reference_records
 from eval.benchmark.tasks import BUDGET, SUITE_IDS, Task, Track
 from eval.cli import main
@@ -181,6 +186,36 @@ def test_each_built_in_method_keeps_its_budget_and_gives_a_policy(method, tmp_pa
     assert rollout(policy, make_workload("loop").instance().select(slice(40)), "paper").cost >= 20
 
 
+def test_the_lstm_in_numpy_acts_as_recurrent_ppo_does(tmp_path):
+    env = new_make_env(tmp_path)(shortlist=4, skip_hits=True)
+    model = RecurrentPPO("MlpLstmPolicy", env, policy_kwargs={"lstm_hidden_size": 8, "net_arch": [8, 8]}, seed=0)
+    for parameter in model.policy.parameters():  # A new network has no biases and nearly equal scores.
+        torch.nn.init.normal_(parameter, std=0.1 if parameter.ndim == 1 else 0.5)
+    agent = GreedyLstm(model.policy)
+    episodes = np.random.default_rng(0).standard_normal((3, 30, *env.observation_space.shape), np.float32)
+    actions = set()
+    for observations in episodes:
+        agent.reset()
+        memory = None
+        for observation in observations:
+            action, memory = model.predict(observation, memory, deterministic=True)
+            assert agent(observation) == action
+            actions.add(int(action))
+    assert len(actions) > 2
+
+
+def test_a_changed_setting_invalidates_only_the_runs_that_use_it(tmp_path, monkeypatch):
+    def keys():
+        runs = [Training(Method("ppo", "ppo"), Task(each), Track("regret", "state"), 0, BUDGET) for each in SUITE_IDS]
+        return np.array([run.key for run in runs])
+
+    before = keys()
+    monkeypatch.setattr(stock, "SETTINGS_FOLDER", shutil.copytree(stock.SETTINGS_FOLDER, tmp_path / "settings"))
+    with (stock.SETTINGS_FOLDER / "ppo-regret.yml").open("a") as file:
+        file.write(f"{LOOP}: {{<<: *default, gamma: 0.5}}")
+    assert list(keys() != before) == [each == LOOP for each in SUITE_IDS]
+
+
 def test_the_statistics_are_rliables():
     rng = np.random.default_rng(0)
     scores = rng.normal([0.2, 0.5, 0.9], 0.2, (5, 3)).round(1)  # with ties
@@ -216,7 +251,8 @@ def test_the_suite_never_changes():
     assert not set(checksums[1]) & {instance.checksum for instance in tasks[1].instances("train")}
 
 
-def test_each_reference_method_has_five_seeds_on_every_task_and_keeps_its_budget():
+def test_each_built_in_method_has_reference_results_of_five_seeds_on_every_task_within_the_budget():
     records = [record for record in reference_records() if record.task in map(Task, SUITE_IDS)]
+    assert {record.method for record in records} == set(BUILT_IN)
     assert {entry.scores([*map(Task, SUITE_IDS)]).shape for entry in entries_of(records)} == {(5, 5)}
     assert all(0.9 * BUDGET < record.steps <= 1.05 * BUDGET for record in records)

@@ -6,8 +6,8 @@ from wk_env import Instance, make_workload
 from wk_env.sb3 import WeightedKServerVecEnv
 
 
-def prepaid(instances):
-    return Prepaid(WeightedKServerVecEnv(2, instance=instances, augmentation=1, reward="cost"))
+def prepaid(instances, **arguments):
+    return Prepaid(WeightedKServerVecEnv(2, instance=instances, augmentation=1, reward="cost"), **arguments)
 
 
 def test_every_episode_keeps_its_total():
@@ -33,3 +33,12 @@ def test_a_heavy_move_is_paid_at_once_for_its_hits(visits, heavy_is_better):
     env.reset()
     heavy, light = env.step(np.array([0, 20]))[1]
     assert (heavy > light) == heavy_is_better
+
+
+@pytest.mark.parametrize("less", [{"patience": 0.1}, {"most_hits": 0.5}])
+def test_less_is_prepaid_with_less_patience_or_a_lower_limit(less):
+    requests = [each for visit in range(9) for each in ("home", *range(10 * visit, 10 * visit + 10))]
+    env = prepaid([Instance(requests, "20@4,1@1")], **less)
+    env.reset()
+    heavy, light = env.step(np.array([0, 20]))[1]
+    assert heavy < light
