@@ -19,7 +19,7 @@ from eval.speed.timing import median_seconds
 from wk_env import Instance, read_trace, rollout
 from wk_env.traces import find_traces
 
-OURS = ("pretrained-v3", "pretrained-v2", "hazard")
+OURS = ("pretrained-v4", "hazard")
 LONG = {"cloudphysics-w106": 2000, "kv-agents": 9400}  # with the servers for each
 HASHPOWER = 16
 REPEATS = 3
@@ -67,7 +67,7 @@ def successors(traces, folder):
     rows = []
     for fleet in ("2000@1", "20000@4,1000@1"):
         instance = Instance(requests, fleet)
-        for pair in (("pretrained-v3", "pretrained-v2"), ("tiered", "hazard")):
+        for pair in (("pretrained-v4", "pretrained-v3"), ("tiered", "hazard")):
             new, old = median_seconds(REPEATS, *(partial(rollout, baselines.make(name), instance) for name in pair))
             rows.append([" / ".join(pair), fleet, f"{new:.2f}", f"{old:.2f}", f"{new / old:.2f}"])
     print(Table("Replay of cloudphysics-w106", ["policies", "fleet", "seconds", "seconds", "ratio"], rows).markdown())

@@ -10,11 +10,14 @@ from pathlib import Path
 import pandas as pd
 from matplotlib.figure import Figure
 
-from benchmarks.learning import PARTS, TIERS
+from baselines.learned.run_folder import PRETRAINED
+from benchmarks.breadth import TIERS
+from benchmarks.learning import PARTS
 from eval.report.tables import Table
 from wk_programs.plotting import save_figure, style
 
 DOCS = Path(__file__).parents[1] / "docs"
+LATEST = PRETRAINED[-1]
 SETTING = ["part", "data", "base_fleet", "augmentation"]
 PEERS = ["lru", "lfu", "arc", "sieve", "s3-fifo", "lirs", "w-tinylfu"]
 
@@ -42,9 +45,7 @@ def draw(by_size):
     with style():
         figure = Figure((6, 3.6))
         axes = figure.subplots()
-        for name, marker in zip(
-            ("lru", "arc", "s3-fifo", "pretrained-v1", "hazard", "pretrained-v3"), "osD^vP", strict=True
-        ):
+        for name, marker in zip(("lru", "arc", "s3-fifo", "pretrained-v1", "hazard", LATEST), "osD^vP", strict=True):
             axes.plot(list(by_size), [each[name] for each in by_size.values()], marker=marker, label=name)
         axes.axhline(1, color="black", linestyle="--", linewidth=1, label="optimum")
         axes.set(xscale="log", xlabel="servers, all of one weight", ylabel="misses / optimum, geometric mean")
@@ -63,12 +64,12 @@ def show_tiers(part):
     columns |= {data: geometric_means(each, "lower") for data, each in part("long_tiers").groupby("data")}
     show("Tiers: over the lower bound", columns)
 
-    halves = pd.concat(map(part, ("halves", "halves_from_v2", "halves_from_random"))).groupby(SETTING[1:]).first()
+    halves = pd.concat(map(part, ("halves", "halves_from_random"))).groupby(SETTING[1:]).first()
     columns = {}
     for fleet, each in halves.groupby("base_fleet"):
-        columns[fleet] = geometric_means(each, "pretrained-v3")
-        columns[f"{fleet}, worst"] = each.drop(columns="lower").div(each["pretrained-v3"], axis=0).max()
-    show("Second halves: over pretrained-v3", columns, ".4f")
+        columns[fleet] = geometric_means(each, LATEST)
+        columns[f"{fleet}, worst"] = each.drop(columns="lower").div(each[LATEST], axis=0).max()
+    show(f"Second halves: over {LATEST}", columns, ".4f")
     show("The tiered environment: total cost", part("tiers_ppo").droplevel(SETTING[:3]).T, ",.0f")
 
 
@@ -90,11 +91,6 @@ def main(out):
     show("Systems: over the optimum", columns, ".4f")
     fleets = part("weighted").index.unique("base_fleet")
     show("Systems: over ski-rental", {each: geometric_means(part("weighted", [each]), "ski-rental") for each in fleets})
-    transfer = {"20 settings": geometric_means(part("transfer"), "pretrained-v2")}
-    transfer |= {data: geometric_means(each, "pretrained-v2") for data, each in part("transfer").groupby("data")}
-    show("BrightKite and Citi Bike: over pretrained-v2", transfer)
-    show("Short episodes: total cost by augmentation", part("short").droplevel(SETTING[:3]).T, ",.0f")
-    show("A new working set: misses", part("new_working_set").droplevel(["part", "data", "augmentation"]).T, ",.0f")
     show_tiers(part)
     draw(by_size)
 

@@ -81,8 +81,8 @@ class LearnedPolicy(CompiledPolicy):
         return scoring_view(self.weights.view) if self.weights.architecture == "scoring" else self.weights.view
 
     def new_memory(self, setting: Setting, num_points: int) -> Agent:
-        weights = self.weights
         fleet = setting.fleet
+        weights = self.weights.for_fleets([fleet])
         view = self._shown_view()
         network: Any
         if weights.architecture == "scoring":

@@ -232,6 +232,8 @@ def load_model(source: PathLike, env: Any) -> PPO | DQN:
             raise InputError(
                 f"{source} was trained for the fleet {weights.fleet}, which this environment does not have."
             )
+    if weights.specialists and model.env is not None and model.env.has_attr("fleet"):
+        weights = weights.for_fleets(model.env.get_attr("fleet"))
     import_weights(model.policy, weights)
     return model
 

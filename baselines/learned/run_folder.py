@@ -15,7 +15,7 @@ RUN_FILE = "run.json"
 POLICY_FILE = "policy.npz"
 SUMMARY_FILE = "summary.json"  # Training writes it last.
 
-PRETRAINED = ("pretrained-v1", "pretrained-v2", "pretrained-v3")
+PRETRAINED = ("pretrained-v1", "pretrained-v2", "pretrained-v3", "pretrained-v4")
 """The shipped policies. "pretrained" names the last."""
 
 
@@ -40,16 +40,26 @@ def load_weights(source: PathLike) -> Weights:
     return weights
 
 
-def weights_for(source: PathLike, columns: Collection[str]) -> Weights:
-    """As `load_weights`, but "pretrained" is the latest version that needs no other columns than these."""
+def weights_for(source: PathLike, columns: Collection[str], width: int | None = None) -> Weights:
+    """As `load_weights`, but "pretrained" is the latest version that fits `width` and needs no other columns."""
     if source == "pretrained":
-        for name in reversed(PRETRAINED):
-            if set((weights := load_weights(name)).features) <= set(columns):
-                if name != PRETRAINED[-1]:
-                    advice = f"Give the environment features='all' for {PRETRAINED[-1]}, or name {name} to keep it."
+        latest = latest_within(width)
+        for name in reversed(PRETRAINED[: PRETRAINED.index(latest) + 1]):
+            weights = load_weights(name)
+            if set(weights.features) <= set(columns):
+                if name != latest:
+                    advice = f"Give the environment features='all' for {latest}, or name {name} to keep it."
                     warnings.warn(f"With these features, 'pretrained' is {name}. {advice}", stacklevel=3)
                 return weights
     return load_weights(source)
+
+
+def latest_within(width: int | None) -> str:
+    """The pretrained policy for a network of this width, which may have been chosen for an earlier, narrower one."""
+    for name in reversed(PRETRAINED):
+        if width is None or load_weights(name).width <= width:
+            return name
+    return PRETRAINED[-1]
 
 
 def _refuse_sb3_zip(path: Path) -> None:

@@ -20,7 +20,7 @@ from wk_env.problem.dynamics import new_board
 from wk_env.support.compiled import Function, fixed_types_for
 
 MOST_SERVERS_FOR_BRANCHES = 16
-"""Beyond this, branches are too noisy to learn from, and all labels come from the trace."""
+"""Beyond this, branches on long traces are too noisy to learn from, so by default all labels come from the trace."""
 
 # So many of each for an instance, and more for a long one. The trunk costs as much as several branches.
 _COMPARISONS = 30
@@ -58,10 +58,12 @@ class Forecasts(NamedTuple):
 class Prober:
     """An `adviser` gives all the labels. Otherwise a small fleet branches, and a large one reads the trace."""
 
-    def __init__(self, fleet: Fleet, view: View, adviser: Adviser | None = None) -> None:
+    def __init__(
+        self, fleet: Fleet, view: View, adviser: Adviser | None = None, branch_up_to: int = MOST_SERVERS_FOR_BRANCHES
+    ) -> None:
         self.fleet = fleet
         self._adviser = adviser
-        is_small = fleet.num_servers <= MOST_SERVERS_FOR_BRANCHES
+        is_small = fleet.num_servers <= branch_up_to
         self.branches = adviser is None and is_small
         self.labels_admission = adviser is None and not is_small and fleet.num_classes > 1
         self.row_classes = view.row_classes(fleet)

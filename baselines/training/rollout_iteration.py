@@ -18,11 +18,12 @@ from stable_baselines3.common.utils import LinearSchedule, configure_logger
 from baselines.learned.network import ServerScoringPolicy, export_weights, import_weights, sizes_of, view_of
 from baselines.learned.run_folder import weights_for
 from baselines.learned.weights import Weights
+from baselines.training.probing import MOST_SERVERS_FOR_BRANCHES
 from baselines.training.sources import Batch, Source, sources_of
 from baselines.training.update import Update, new_optimizer
 from wk_env import InputError
 from wk_env.observation.observer import untrained
-from wk_env.support.errors import check_number
+from wk_env.support.errors import check_integer, check_number
 
 LEARNING_RATES = {"trained": 0.002, "random": 0.01}
 """By how the network starts. From a good start, larger updates only fit the accidents of the data."""
@@ -56,6 +57,7 @@ class RolloutPolicyIteration(BaseAlgorithm):
         spread: the noise on the weights at which gradients are taken, which works against overfitting.
         trust: how hard a large fleet's admission leans on `tiered`, if the features have the group `price`. Differing
             from it counts as a regret of so many light moves.
+        branch_up_to: the most servers for which labels come from branches. More than the default suits short episodes.
         policy_kwargs: those of `ServerScoringPolicy`. `optimizer_class` and `optimizer_kwargs` replace SOAP and its
             settings.
     """
@@ -71,6 +73,7 @@ class RolloutPolicyIteration(BaseAlgorithm):
         spread: float = 0.03,
         *,
         trust: float = TRUST,
+        branch_up_to: int = MOST_SERVERS_FOR_BRANCHES,
         policy_kwargs: dict[str, Any] | None = None,
         stats_window_size: int = 100,
         tensorboard_log: str | None = None,
@@ -81,8 +84,9 @@ class RolloutPolicyIteration(BaseAlgorithm):
     ) -> None:
         if unused := [name for name in policy_kwargs or () if name not in _POLICY_KWARGS]:
             raise InputError(f"{unused[0]} would have no effect. policy_kwargs takes {', '.join(_POLICY_KWARGS)}.")
-        self._sources = [] if env is None else sources_of(env)
-        start = _starting_weights(policy, self._sources[0].view.features.names if self._sources else ())
+        self.branch_up_to = check_integer("branch_up_to", branch_up_to, 0)
+        self._sources = [] if env is None else sources_of(env, branch_up_to)
+        start = _starting_weights(policy, self._sources, (policy_kwargs or {}).get("width"))
         if learning_rate is None:
             learning_rate = LinearSchedule(LEARNING_RATES["trained" if start else "random"], 0.0, 1.0)
         super().__init__(
@@ -178,7 +182,7 @@ class RolloutPolicyIteration(BaseAlgorithm):
         return model
 
     def set_env(self, env: Any, force_reset: bool = True) -> None:
-        sources = sources_of(env)
+        sources = sources_of(env, self.branch_up_to)
         self.n_envs = getattr(sources[0].env, "num_envs", 1)
         super().set_env(sources[0].env, force_reset)
         self._sources = sources
@@ -299,12 +303,13 @@ class _ProgressBar(BaseCallback):
         self._bar.stop()
 
 
-def _starting_weights(policy: Any, columns: Sequence[str]) -> Weights | None:
+def _starting_weights(policy: Any, sources: Sequence[Source], width: int | None) -> Weights | None:
     if policy in (ServerScoringPolicy, "ServerScoringPolicy"):
         return None
     if type(policy) is ServerScoringPolicy and policy.reads_plain_rows:
         return export_weights(policy)
     is_name = isinstance(policy, str | os.PathLike) and policy != "MlpPolicy"
-    if not is_name or (weights := weights_for(policy, columns)).architecture != "scoring":
+    columns = sources[0].view.features.names if sources else ()
+    if not is_name or (weights := weights_for(policy, columns, width)).architecture != "scoring":
         raise InputError("RolloutPolicyIteration trains the scoring network, ServerScoringPolicy, and no other.")
-    return weights
+    return weights.for_fleets(source.prober.fleet for source in sources)

@@ -12,7 +12,7 @@ from baselines.solved.best_cost import BestOnlineCost
 from baselines.training.advice import AdviceMemory, Adviser
 from baselines.training.branches import RivalOdds
 from baselines.training.losses import ForecastMemory
-from baselines.training.probing import Comparisons, Forecasts, Prober
+from baselines.training.probing import MOST_SERVERS_FOR_BRANCHES, Comparisons, Forecasts, Prober
 from wk_env import InputError, Instance, WeightedKServerEnv
 from wk_env.envs.layers import CONTAINERS, WATCHING, is_ours, layers_of, library_name
 from wk_env.envs.regret import regret_by_cause
@@ -46,7 +46,7 @@ class Batch(NamedTuple):
 class Source:
     """One innermost environment, given with the layers around it, outermost first."""
 
-    def __init__(self, layers: Sequence[Any]) -> None:
+    def __init__(self, layers: Sequence[Any], branch_up_to: int = MOST_SERVERS_FOR_BRANCHES) -> None:
         *wrappers, innermost = layers
         task = getattr(innermost, "_task", None) if is_ours(innermost) else None
         if not isinstance(task, Task):
@@ -76,7 +76,7 @@ class Source:
             self.prober = Prober(fleet, self.view, Adviser(task._bound, self.view.row_classes(fleet)))
             self._memory = AdviceMemory(*self.view.shape(fleet))
         else:
-            self.prober = Prober(fleet, self.view)
+            self.prober = Prober(fleet, self.view, branch_up_to=branch_up_to)
             self._memory = ForecastMemory(self.prober, self.view.features.names)
         self._episodes: list[Episode] = []  # of the present batch
         self._batch_start = 0
@@ -159,15 +159,15 @@ class Source:
         return float(terms.per_cost * self.prober.trunk_cost + terms.per_request * len(instance) + terms.at_end)
 
 
-def sources_of(env: Any) -> list[Source]:
+def sources_of(env: Any, branch_up_to: int = MOST_SERVERS_FOR_BRANCHES) -> list[Source]:
     """A source for each environment in `env`: an id, an environment in any form, or a list of these."""
     if isinstance(env, str):
         env = gym.make(env)
     if not isinstance(env, Sequence):
-        return [Source(layers) for layers in layers_of(env)]
+        return [Source(layers, branch_up_to) for layers in layers_of(env)]
     if not env:
         raise InputError("The list of environments is empty.")
-    return [source for each in env for source in sources_of(each)]
+    return [source for each in env for source in sources_of(each, branch_up_to)]
 
 
 def turns_of(sources: Sequence[Source]) -> np.ndarray:

@@ -45,7 +45,7 @@ def test_exported_weights_decide_as_the_model_does(tmp_path, algorithm, network)
     assert decisions(policy_of_model(load_model(tmp_path / "weights.npz", make_env()), may_compile=False)) == expected
 
 
-@pytest.mark.parametrize("fleet", ["1@1", "2@10,2@1", "1@1e9,2@5,3@1"])
+@pytest.mark.parametrize("fleet", ["1@1", "3@1", "2@10,2@1", "1@1e9,2@5,3@1", "30@2,1@1"])
 def test_one_model_serves_any_fleet(fleet):
     instance = INSTANCE.with_fleet(fleet)
     weights = baselines.make("pretrained").weights

@@ -262,3 +262,21 @@ def test_it_is_used_as_sb3s_algorithms_are(tmp_path):
 def test_what_it_cannot_train_is_refused(policy, build, cause):
     with pytest.raises(InputError, match=cause):
         RolloutPolicyIteration(policy, build(Instance("abc", "1@3,1@1")))
+
+
+@pytest.mark.parametrize(("branch_up_to", "branches"), [(23, False), (24, True)])
+def test_a_larger_fleet_branches_if_asked(branch_up_to, branches):
+    instance = make_workload("zipf:length=400").instance("12@4,12@1")
+    env = make_env(instance)
+    model = RolloutPolicyIteration("pretrained-v1", env, branch_up_to=branch_up_to, seed=0).learn(1)
+    # An update plays fewer than twelve instances, so more requests than that come from branches.
+    assert (model.num_timesteps > 12 * len(instance)) == branches
+
+
+@pytest.mark.parametrize(("width", "start"), [(None, "pretrained-v4"), (40, "pretrained-v3")])
+def test_training_starts_from_the_pretrained_network_for_the_fleet_and_the_width(width, start):
+    instance = make_workload("zipf").instance("4@6,3@1")
+    env = make_env(instance, features="all", shortlist=12)
+    model = RolloutPolicyIteration("pretrained", env, policy_kwargs=width and {"width": width})
+    started, named = (rollout(baselines.make(each), instance).cost for each in (model, start))
+    assert started == pytest.approx(named, rel=0.01)

@@ -101,6 +101,24 @@ def test_a_run_stores_the_defaults_that_it_took(tmp_path, workload, algorithm, e
 
 
 @pytest.mark.parametrize(
+    ("fleet", "width", "start"),
+    [
+        ("4@1", None, "pretrained-v4"),
+        ("2@9,2@1", 64, "pretrained-v4"),
+        ("2@9,2@1", 48, "pretrained-v3"),
+        ("90@4,2@1", 32, "pretrained-v1"),
+    ],
+)
+def test_a_run_starts_from_the_latest_network_that_suits_its_fleet_and_width(tmp_path, fleet, width, start):
+    settings = {"workload": ("cyclic:length=50",), "fleet": (fleet,), "width": width}
+    prepare_runs(tmp_path, settings, None, resume=False, overwrite=False)
+    assert read_run(tmp_path).config.start == start
+    instance = make_workload("zipf:points=600").instance(fleet)
+    stored, named = (rollout(baselines.make(each), instance, "paper") for each in (tmp_path / "start.npz", start))
+    assert stored.servers.tolist() == named.servers.tolist()
+
+
+@pytest.mark.parametrize(
     ("settings", "expected"),
     [
         ({"workload": ("cyclic:length=100,noise=0",)}, 0.1),

@@ -198,6 +198,23 @@ def test_varied_suits_any_fleet(servers):
     assert min(len(workloads.Varied(servers=servers).instance(seed=seed)) for seed in range(40)) >= 1
 
 
+@pytest.mark.parametrize("servers", [1, 200])
+def test_varied_keeps_to_its_lengths_with_any_ingredient(servers):
+    workload = workloads.Varied(servers=servers, textbook=0.8, scans=0.5, shortest=600, longest=2000)
+    lengths = [len(workload.instance(seed=seed)) for seed in range(80)]
+    assert 600 <= min(lengths) < max(lengths) == 2000
+    with pytest.raises(InputError, match="shortest"):
+        workloads.Varied(shortest=10**9)
+
+
+def test_a_working_set_of_varied_comes_back_after_its_scans():
+    for seed in range(10):
+        requests = workloads.Varied(servers=40, scans=1).instance(seed=seed).requests
+        visits = np.bincount(requests)
+        assert visits[requests[0]] == visits[requests[-1]] >= 3
+        assert np.count_nonzero(visits == 1) >= 40
+
+
 def test_the_long_instances_of_varied_are_long_whatever_the_fleet():
     lengths = [len(workloads.Varied(servers=2, long=1).instance(seed=seed)) for seed in range(6)]
     assert 25_000 <= min(lengths) < max(lengths) <= 160_000

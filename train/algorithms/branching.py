@@ -5,6 +5,7 @@ from typing import Any
 
 from baselines.learned.network import ServerScoringPolicy, import_weights
 from baselines.training import RolloutPolicyIteration
+from baselines.training.probing import MOST_SERVERS_FOR_BRANCHES
 from train.algorithms.learner import START, Round, RunContext, split_into_rounds, steps_through
 from train.algorithms.optional_stages.hindsight import HINDSIGHT_COLUMNS
 from train.data.environment import make_environment
@@ -33,6 +34,7 @@ class Branching:
             envs,
             spread=config.spread,
             trust=config.trust or 0,
+            branch_up_to=MOST_SERVERS_FOR_BRANCHES if config.branch_up_to is None else config.branch_up_to,
             policy_kwargs={"width": config.width},
             seed=context.seed,
         )

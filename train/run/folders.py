@@ -80,6 +80,8 @@ def prepare_runs(
     given = with_data_defaults(_with_streams_saved(Config(**settings), out))
     start = starting_weights(given)  # before anything is cleared, since it may be this very run
     scenarios = load_scenarios(given, say)
+    if start is not None:
+        start = start.for_fleets(scenario.fleet for scenario in scenarios)
     config = with_defaults(given, scenarios, start)
     data = checksum_of(scenarios)
     numbers = range(config.seed, config.seed + (seeds or 1))

@@ -64,6 +64,7 @@ class Config(ReadOptions):
     learning_rate: float | None = None
     spread: float | None = None
     trust: float | None = None
+    branch_up_to: int | None = None
     env: str | None = None
     optimum: str | None = None
     action: str | None = None
@@ -83,6 +84,8 @@ class Config(ReadOptions):
             check_number("learning_rate", self.learning_rate, 0, 1)
         if self.spread is not None:
             check_number("spread", self.spread, 0, 10)
+        if self.branch_up_to is not None:
+            check_integer("branch_up_to", self.branch_up_to, 0)
         if self.trust is not None:
             check_number("trust", self.trust, 0)
         for name, minimum in (("seed", 0), ("pool", 1), ("imitation_steps", 0), ("ppo_steps", 0)):

@@ -82,7 +82,8 @@ def with_defaults(config: Config, scenarios: list[Scenario], start: Weights | No
         return _filled(config, steps=_SCORING_PPO_STEPS, learning_rate=_SCORING_PPO_LEARNING_RATE)
     kind = "random" if start is None else "trained"
     steps = _ADVERSARY_STEPS if config.adversary else _branching_steps(config, scenarios, kind)
-    return _filled(config, steps=steps, learning_rate=_learning_rate(scenarios, kind), trust=TRUST)
+    config = _filled(config, trust=TRUST, branch_up_to=MOST_SERVERS_FOR_BRANCHES)
+    return _filled(config, steps=steps, learning_rate=_learning_rate(scenarios, kind))
 
 
 def view_of(config: Config) -> View:

@@ -3,7 +3,7 @@
 import math
 from pathlib import Path
 
-from baselines.learned.run_folder import PRETRAINED, load_weights
+from baselines.learned.run_folder import PRETRAINED, latest_within, load_weights
 from baselines.learned.weights import Weights
 from train.settings.config import BRANCHING, Config
 from wk_env import InputError
@@ -20,9 +20,7 @@ def start_name(config: Config) -> str:
         shown = set(choose_features(config.features).names)
         start = start if shown >= set(load_weights(start).features) else "random"
     if start == "pretrained":
-        # Settings that name a width were written for a policy of that width.
-        suits = (name for name in reversed(PRETRAINED) if config.width in (None, _width(load_weights(name))))
-        return next(suits, PRETRAINED[-1])
+        return latest_within(config.width)
     if not Path(start).is_absolute():
         check_choice("start or run folder", start, ("random", "pretrained", *PRETRAINED))
     return start
@@ -41,15 +39,11 @@ def starting_weights(config: Config) -> Weights | None:
             f"{name} has a {weights.architecture!r} network. This run trains a {allowed[0]!r} network, so it cannot "
             "start from it."
         )
-    if weights.architecture == "scoring" and (config.width or math.inf) < (width := _width(weights)):
-        raise InputError(f'{name} has width {width}. Width {config.width} needs start = "random".')
+    if weights.architecture == "scoring" and (config.width or math.inf) < weights.width:
+        raise InputError(f'{name} has width {weights.width}. Width {config.width} needs start = "random".')
     return weights
 
 
 def stored_start(folder: Path, config: Config) -> Weights | None:
     """A run of the first release has no copy, and can only have started from a shipped policy."""
     return Weights.load(folder / START_FILE) if (folder / START_FILE).exists() else starting_weights(config)
-
-
-def _width(weights: Weights) -> int:
-    return len(weights.layers[0].bias)

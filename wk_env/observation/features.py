@@ -59,6 +59,7 @@ def register_features(group: FeatureGroup) -> FeatureGroup:
             if isinstance(columns, str) or not all(isinstance(column, str) for column in columns):
                 raise InputError(f"The feature group {group.name!r} must name its context in a tuple, as in ('pc',).")
         _groups[group.name] = group
+        _group_by_column.cache_clear()
         _features_of.cache_clear()
     return group
 
@@ -136,6 +137,7 @@ def _made_known(name: str) -> str:
     column = reuse_by.column_in(name)
     if column is not None and name not in _groups and name not in _group_by_column():
         _groups.update({group.name: group for group in reuse_by.groups_for(column)})
+        _group_by_column.cache_clear()
     return name
 
 
@@ -149,6 +151,7 @@ def _columns_of(entry: str | FeatureGroup) -> list[str]:
     return [column for group in groups for column in group.columns] or [entry]
 
 
+@functools.cache
 def _group_by_column() -> dict[str, FeatureGroup]:
     return {column: group for group in _groups.values() for column in group.columns}
 

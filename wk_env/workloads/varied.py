@@ -5,16 +5,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from wk_env.support.errors import check_number
+from wk_env.support.errors import check_integer, check_number
+from wk_env.workloads.base import check_at_most
 from wk_env.workloads.broad import Broad
 from wk_env.workloads.lifetimes import Lifetimes
 from wk_env.workloads.mixtures import between
 from wk_env.workloads.programs import Programs
+from wk_env.workloads.textbook import textbook_requests
 
 _SHARE_OF_LIFETIMES = 0.35
 _SHARE_OF_MOVES = 0.04
 _LEAST_SERVERS_FOR_LIFETIMES = 17
 _LONGEST = 120_000  # requests
+_MOST_SHORTEST = 1000  # so that drawing again soon ends
 _LONG_LENGTHS = (25_000, 160_000)
 
 
@@ -22,17 +25,42 @@ _LONG_LENGTHS = (25_000, 160_000)
 class Varied(Broad):
     """`Broad`, or a working set that suddenly moves on, or for a larger fleet `Lifetimes` with random parameters.
 
-    Lengths suit the fleet, except in a share `long` of the instances. Those have 25,000 to 160,000 requests, as real
-    traces do, which gives a dear server time to pay back.
+    Args:
+        servers: about the size of the fleet, which the lengths and the numbers of points suit.
+        short: as for `Broad`.
+        long: the share of instances with 25,000 to 160,000 requests, as real traces have. That gives a dear server
+            time to pay back.
+        textbook: the share that is a plain workload, an `Urn` or `Stacks`, with random parameters.
+        scans: the share in which a working set comes back after long scans.
+        shortest: an instance with fewer requests is drawn again.
+        longest: the most requests of an instance, or 0 for no limit.
     """
 
     long: float = 0.0
+    textbook: float = 0.0
+    scans: float = 0.0
+    shortest: int = 0
+    longest: int = 0
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        check_number("long", self.long, 0, 1)
+        for name in ("long", "textbook", "scans"):
+            check_number(name, getattr(self, name), 0, 1)
+        check_at_most("shortest", check_integer("shortest", self.shortest, 0), "the limit", _MOST_SHORTEST)
+        check_integer("longest", self.longest, 0)
 
     def sample(self, rng: np.random.Generator) -> np.ndarray:
+        requests = self._whole_sample(rng)
+        while len(requests) < self.shortest:
+            requests = self._whole_sample(rng)
+        return requests[: self.longest or None]
+
+    def _whole_sample(self, rng: np.random.Generator) -> np.ndarray:
+        # A share of 0 draws no number, so that a seed keeps its sequence.
+        if self.textbook and rng.random() < self.textbook:
+            return textbook_requests(rng, self.servers)
+        if self.scans and rng.random() < self.scans:
+            return _scanned_working_set(rng, self.servers)
         if self.long and rng.random() < self.long:
             return _long_trace(rng, self.servers)
         kind = rng.random()
@@ -49,6 +77,18 @@ def _moving_working_set(rng: np.random.Generator, servers: int) -> np.ndarray:
     sweeps = int(between(rng, 2, 9))
     times = np.arange(size * sweeps * int(between(rng, 3, 10)))
     return times // (size * sweeps) * size + times % size
+
+
+def _scanned_working_set(rng: np.random.Generator, servers: int) -> np.ndarray:
+    """A loop, which goes on after each of a few scans. Until then, a scan looks like the start of another loop."""
+    loop = np.arange(1 + int(servers * between(rng, 0.45, 1)))
+    parts = []
+    unseen = len(loop)
+    for _ in range(int(between(rng, 1, 3))):
+        scan = unseen + np.arange(int(servers * between(rng, 1, 5)))
+        unseen += len(scan)
+        parts += [np.tile(loop, int(between(rng, 2, 8))), scan]
+    return np.concatenate([*parts, loop])
 
 
 def _long_trace(rng: np.random.Generator, servers: int) -> np.ndarray:
