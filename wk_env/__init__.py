@@ -48,7 +48,7 @@ __all__ = [
     "rollout",
     "with_predictions",
 ]
-__version__ = "0.4.0.dev0"
+__version__ = "0.4.0"
 
 # These modules load Numba, which `--help` should not wait for, so each is imported when a name in it is first used.
 _LAZY = {

@@ -25,7 +25,7 @@ from wk_programs.provenance import digest
 
 INFORMED = "informed"
 FLOOR = "light-lru"
-RULES = (FLOOR, "primal-dual", "ski-rental", "pin-lfu", "tiered", "pretrained-v3")
+RULES = (FLOOR, "primal-dual", "ski-rental", "pin-lfu", "tiered", "pretrained-v4")
 CURVE_POINTS = 20
 SLACK = 0.05
 """The share by which a run may pass its budget, since libraries round a budget up to whole batches."""
