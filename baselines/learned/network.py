@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
+import gymnasium as gym
 import numpy as np
 import torch
 from gymnasium import spaces
@@ -10,6 +11,7 @@ from stable_baselines3 import DQN, PPO
 from stable_baselines3.common.policies import ActorCriticPolicy, BasePolicy
 from stable_baselines3.common.torch_layers import FlattenExtractor
 from stable_baselines3.common.type_aliases import Schedule
+from stable_baselines3.common.vec_env import VecEnv
 from torch import nn
 
 from baselines.learned.run_folder import weights_for
@@ -215,6 +217,8 @@ def load_model(source: PathLike, env: Any) -> PPO | DQN:
     """
     settings = settings_of(env.observation_space) if hasattr(env, "observation_space") else None
     weights = weights_for(source, settings.features if settings else FEATURES)
+    if weights.specialists:
+        weights = weights.for_fleets(_fleets_in(env))
     if weights.known and any(setup_of(layers[-1]).view.features.known != weights.known for layers in layers_of(env)):
         raise InputError(
             f"{source} has learned about context, which its environment must know too. Give that "
@@ -232,10 +236,17 @@ def load_model(source: PathLike, env: Any) -> PPO | DQN:
             raise InputError(
                 f"{source} was trained for the fleet {weights.fleet}, which this environment does not have."
             )
-    if weights.specialists and model.env is not None and model.env.has_attr("fleet"):
-        weights = weights.for_fleets(model.env.get_attr("fleet"))
     import_weights(model.policy, weights)
     return model
+
+
+def _fleets_in(env: Any) -> list[Fleet]:
+    """After augmentation. The list is empty if the environment does not say."""
+    if isinstance(env, str):
+        env = gym.make(env)
+    if isinstance(env, VecEnv):
+        return env.get_attr("fleet") if env.has_attr("fleet") else []
+    return [env.get_wrapper_attr("fleet")] if env.has_wrapper_attr("fleet") else []
 
 
 def sizes_of(weights: Weights) -> dict[str, Any]:

@@ -81,7 +81,7 @@ _BUILT_IN: dict[str, Callable[[], Policy]] = {
     "pretrained": partial(learned, "pretrained"),
     **_CLASSIC,
     "hazard": Hazard,
-    **{name: partial(learned, name) for name in PRETRAINED},
+    **{name: partial(learned, name) for name in PRETRAINED[:3]},  # Released names keep their places.
     "class-harmonic": ClassHarmonic,
     "tiered": Tiered,
     **_WITH_PREDICTIONS,
@@ -89,6 +89,7 @@ _BUILT_IN: dict[str, Callable[[], Policy]] = {
     "memoryless": Memoryless,
     "pin-lfu": PinLfu,
     "pin-lfu-decayed": DecayedPinLfu,
+    **{name: partial(learned, name) for name in PRETRAINED[3:]},
 }
 
 POLICIES = tuple(_BUILT_IN)

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 from sb3_contrib import MaskablePPO
 from stable_baselines3 import A2C, DQN, PPO
+from stable_baselines3.common.vec_env import DummyVecEnv
 
 import baselines
 from baselines.learned.inference import LearnedPolicy
@@ -125,3 +126,12 @@ def test_pretrained_beats_the_hand_rules_on_unseen_synthetic_instances(workload,
     names = ("pretrained", "ski-rental", "light-lru", "greedy-dual")
     learned, *others = (sum(rollout(baselines.make(name), each).cost for each in unseen) for name in names)
     assert learned < min(others)
+
+
+@pytest.mark.parametrize("fleet", ["4@1", "2@5,2@1", "90@3,4@1"])
+def test_a_vector_environment_gets_the_network_for_its_fleet(fleet):
+    instance = INSTANCE.with_fleet(fleet)
+    venv = DummyVecEnv([lambda: make_env(instance, features="all", augmentation=1)])
+    loaded = export_weights(load_model("pretrained", venv).policy)
+    expected = baselines.make("pretrained").weights.for_fleets([instance.fleet])
+    np.testing.assert_allclose(loaded.layers[-1].weight, expected.layers[-1].weight, atol=1e-5)

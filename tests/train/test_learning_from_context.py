@@ -153,7 +153,7 @@ def test_which_of_equal_rounds_is_kept():
 
 
 def test_twins_share_a_weight_so_that_equal_columns_change_no_score():
-    start = baselines.make("pretrained").weights
+    start = baselines.make("pretrained-v3").weights
     shared = with_twins_shared(start, choose_features([*start.features, "reuse_by_pc", "reuse_by_op"]))
     before, after = (dict(zip(each.features, each.layers[0].weight, strict=True)) for each in (start, shared))
     assert len(after) == len(before) + 8
