@@ -3,7 +3,7 @@
     python -m benchmarks.pretrain OUT [--seed N]
 
 It writes OUT/pretrained-v4.npz, in about 20 minutes of one core, and goes on where an earlier call stopped. There is a
-network for each kind of fleet, since one network that learned them all was worse on each. The bonuses and the
+network for each kind of fleet, since one network for all was worse on each in a short trial. The bonuses and the
 share of the start were chosen, among a few candidates, on the `choosing` part of `benchmarks.breadth`.
 """
 

@@ -29,6 +29,7 @@ from wk_env import Instance, rollout
 PROGRAMS = ("astar", "bwaves", "gems", "lbm", "leslie3d", "xalanc")
 LINE_SIZE = 64
 SETS = 2048
+START = "pretrained-v3"  # of the manual's trained rows
 SET_FLEET = "16@1"
 TRAINING_SHARE = 0.6  # of a valid file, with --tune
 
@@ -76,7 +77,7 @@ def trained(folder, parts, fleet, context, steps):
         for index, rows in enumerate(parts):
             np.savetxt(folder / "traces" / f"{index:04}.csv", rows, "%d", ",", header="pc,line", comments="")
         flags = {"trace": str(folder / "traces"), "column": "line", "context": context, "steps": steps}
-        settings = gather_settings(None, flags | {"fleet": fleet, "augmentation": "1"})
+        settings = gather_settings(None, flags | {"fleet": fleet, "augmentation": "1", "start": START})
         with contextlib.redirect_stdout(io.StringIO()):
             if train_in(folder / "run", settings, None, resume=False, overwrite=True, processes=1, scheduler=None):
                 raise SystemExit(f"Training failed in {folder}.")
@@ -88,7 +89,7 @@ def one_cache(options, program):
     training, scored = data_of(options, program)
     instance = instance_of(scored, options.fleet)
     costs = {"optimum": baselines.estimate_optimum(instance, gap=0.03).lower}
-    for name in options.policy or ["lru", "hazard", "tiered", "pretrained-v2", resolve("pretrained")]:
+    for name in options.policy or ["lru", "hazard", "tiered", START, resolve("pretrained")]:
         costs[name] = rollout(baselines.make(name), instance).cost
     variants = {
         "plain": ("wk-train", None, np.asarray),
@@ -109,7 +110,7 @@ def published_sets(options, program):
     instances = [instance_of(rows, SET_FLEET) for rows in by_set(scored)]
     policies = {
         name: baselines.make(name)
-        for name in ["lru", *(options.policy or ["hazard", "pretrained-v2", resolve("pretrained")])]
+        for name in ["lru", *(options.policy or ["hazard", START, resolve("pretrained")])]
     }
     for variant in ["pc"] if options.train is None else options.train:
         context = "pc" if variant == "pc" else None
