@@ -109,8 +109,7 @@ def published_sets(options, program):
     training, scored = data_of(options, program)
     instances = [instance_of(rows, SET_FLEET) for rows in by_set(scored)]
     policies = {
-        name: baselines.make(name)
-        for name in ["lru", *(options.policy or ["hazard", START, resolve("pretrained")])]
+        name: baselines.make(name) for name in ["lru", *(options.policy or ["hazard", START, resolve("pretrained")])]
     }
     for variant in ["pc"] if options.train is None else options.train:
         context = "pc" if variant == "pc" else None
