@@ -204,7 +204,7 @@ def test_varied_keeps_to_its_lengths_with_any_ingredient(servers):
     lengths = [len(workload.instance(seed=seed)) for seed in range(80)]
     assert 600 <= min(lengths) < max(lengths) == 2000
     with pytest.raises(InputError, match="shortest"):
-        workloads.Varied(shortest=10**9)
+        workloads.Varied(servers=1, scans=1, shortest=1000).instance()
 
 
 def test_a_working_set_of_varied_comes_back_after_its_scans():

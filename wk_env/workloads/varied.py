@@ -5,8 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from wk_env.support.errors import check_integer, check_number
-from wk_env.workloads.base import check_at_most
+from wk_env.support.errors import InputError, check_integer, check_number
 from wk_env.workloads.broad import Broad
 from wk_env.workloads.lifetimes import Lifetimes
 from wk_env.workloads.mixtures import between
@@ -17,7 +16,7 @@ _SHARE_OF_LIFETIMES = 0.35
 _SHARE_OF_MOVES = 0.04
 _LEAST_SERVERS_FOR_LIFETIMES = 17
 _LONGEST = 120_000  # requests
-_MOST_SHORTEST = 1000  # so that drawing again soon ends
+_MOST_DRAWS = 200  # for one instance
 _LONG_LENGTHS = (25_000, 160_000)
 
 
@@ -46,14 +45,15 @@ class Varied(Broad):
         super().__post_init__()
         for name in ("long", "textbook", "scans"):
             check_number(name, getattr(self, name), 0, 1)
-        check_at_most("shortest", check_integer("shortest", self.shortest, 0), "the limit", _MOST_SHORTEST)
+        check_integer("shortest", self.shortest, 0)
         check_integer("longest", self.longest, 0)
 
     def sample(self, rng: np.random.Generator) -> np.ndarray:
-        requests = self._whole_sample(rng)
-        while len(requests) < self.shortest:
+        for _ in range(_MOST_DRAWS):
             requests = self._whole_sample(rng)
-        return requests[: self.longest or None]
+            if len(requests) >= self.shortest:
+                return requests[: self.longest or None]
+        raise InputError(f"Hardly any instance of {self} has {self.shortest:,} requests. Lower `shortest`.")
 
     def _whole_sample(self, rng: np.random.Generator) -> np.ndarray:
         # A share of 0 draws no number, so that a seed keeps its sequence.
