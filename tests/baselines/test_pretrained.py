@@ -44,6 +44,14 @@ def test_a_first_scan_and_a_new_working_set(name, after_scan, after_move, server
 
 
 @pytest.mark.parametrize(
+    "servers", [32, 256, pytest.param(1000, marks=pytest.mark.xfail(reason="It misses 16% more.", strict=True))]
+)
+def test_pretrained_takes_up_a_new_working_set_nearly_as_lru_does(servers):
+    loops = np.tile(np.arange(6 * (servers * 9 // 10)).reshape(6, -1), 5).ravel()
+    assert misses("pretrained", loops, servers) <= 1.1 * misses("lru", loops, servers)
+
+
+@pytest.mark.parametrize(
     ("workload", "rival"),
     [("zipf", "pin-lfu"), ("markov", "pin-lfu"), ("cyclic", "pretrained-v2"), ("bursts", "pretrained-v1")],
 )
