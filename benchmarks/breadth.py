@@ -6,8 +6,8 @@
 The rivals are the hand rules, the earlier pretrained policies and, on a solved task, the informed one. The latest
 pretrained policy and each POLICY, such as a run folder, are measured against the best of those.
 
-Compare candidates on `choosing`. Score `final` once, when the choice is made: it has other instances, parameters,
-fleets and traces. OUT keeps the costs by the policy's name, so a changed policy needs a new name.
+Compare candidates on `choosing`. Score `final` once, when the choice is made: it has other instances and traces, and
+mostly other fleets. OUT keeps the costs by the policy's name, so a changed policy needs a new name.
 """
 
 import argparse
@@ -24,7 +24,7 @@ import baselines
 from baselines.learned.run_folder import PRETRAINED
 from benchmarks.costs import COLUMNS, Setting, load, measure_all, named
 from eval.report.tables import Table
-from wk_env import Instance, make_workload, read_trace
+from wk_env import Fleet, Instance, make_workload, read_trace
 from wk_env.envs.registration import SOLVED_TASKS
 
 HAND_RULES = ("light-lru", "ski-rental", "tiered", "hazard", "arc", "s3-fifo", "pin-lfu", "pin-lfu-decayed")
@@ -132,7 +132,7 @@ def solved_tasks(part: Part, _: Path) -> Iterator[Row]:
 def scans(part: Part, _: Path) -> Iterator[Row]:
     """Until its points return, a new working set looks like a scan. So these two pull apart."""
     for fleet in part.equal_fleets:
-        servers = int(fleet.split("@")[0])
+        servers = Fleet.parse(fleet).num_servers
         held = [*range(servers * 3 // 4)]
         yield Row("a first long scan", [Instance([*held * 4, *range(servers, 4 * servers), *held], fleet)])
         loops = np.arange(6 * (servers * 9 // 10)).reshape(6, -1)

@@ -2,16 +2,16 @@
 
 import contextlib
 import csv
-import io
 import statistics
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import baselines
+from eval.report.tables import csv_text
 from wk_env import Instance, UnsupportedError, read_trace, rollout
 from wk_env.problem.policy import is_deterministic
-from wk_env.support.storage import atomic_write
+from wk_env.support.storage import write_text
 from wk_env.traces import find_traces
 
 COLUMNS = ("part", "data", "base_fleet", "augmentation", "policy", "cost", "lower", "upper")
@@ -37,7 +37,6 @@ def named(names: Iterable[str]) -> dict[str, Any]:
 def measure_all(part: str, settings: Iterable[Setting], out: Path) -> list[tuple[Any, ...]]:
     """The rows of these settings. OUT/PART.csv gains those that it lacks, and is saved after each setting."""
     path = out / f"{part}.csv"
-    out.mkdir(parents=True, exist_ok=True)
     stored = list(csv.reader(path.read_text().splitlines()))[1:] if path.exists() else []
     known = {tuple(row[:5]): tuple(row) for row in stored}
     rows: list[tuple[Any, ...]] = []
@@ -45,10 +44,8 @@ def measure_all(part: str, settings: Iterable[Setting], out: Path) -> list[tuple
         new_rows = list(_measure(part, setting, known))
         rows += new_rows
         known |= {row[:5]: row for row in new_rows}
-        text = io.StringIO()
-        csv.writer(text, lineterminator="\n").writerows([COLUMNS, *known.values()])
-        with atomic_write(path) as file:
-            file.write(text.getvalue().encode())
+        records = [dict(zip(COLUMNS, row, strict=True)) for row in known.values()]
+        write_text(path, csv_text(COLUMNS, records))
     return rows
 
 

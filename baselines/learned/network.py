@@ -251,7 +251,7 @@ def _fleets_in(env: Any) -> list[Fleet]:
 
 def sizes_of(weights: Weights) -> dict[str, Any]:
     """The arguments of a `ServerScoringPolicy` that just holds these weights."""
-    return {"width": len(weights.layers[0].bias), "heads": weights.heads}
+    return {"width": weights.width, "heads": weights.heads}
 
 
 def hidden_widths(weights: Weights) -> list[int]:

@@ -61,7 +61,7 @@ def with_defaults(config: Config, scenarios: list[Scenario], start: Weights | No
     config = _filled(
         dataclasses.replace(config, start=start_name(config)),
         network="scoring" if is_scoring else "mlp",
-        width=len(start.layers[0].bias) if start and is_scoring else _WIDTH,
+        width=start.width if start and is_scoring else _WIDTH,
         single_precision=bool(start and start.single_precision),
         optimum="lower",
         spread=_spread(config, scenarios),
